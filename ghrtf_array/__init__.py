@@ -1,0 +1,1 @@
+"""Microphone array design, sound localisation and beamforming for robot heads."""

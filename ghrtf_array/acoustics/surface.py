@@ -1,0 +1,73 @@
+"""The closed triangle surface that sound meets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ghrtf_array.arrays import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A closed surface in metres, x forward and z up, whose triangles are the solver's elements."""
+
+    vertices: Floats
+    """(vertices, 3)."""
+    faces: Indices
+    """(elements, 3), counter-clockwise seen from outside."""
+    invented: Mask
+    """(elements,): true where the CAD has no surface, as on the cap over a neck."""
+    frame: str = "head"
+    """The name of the coordinate frame."""
+
+    def __len__(self) -> int:
+        return len(self.faces)
+
+    @cached_property
+    def triangles(self) -> Floats:
+        """Corner positions, (elements, 3 corners, 3)."""
+        return self.vertices[self.faces]
+
+    @cached_property
+    def centroids(self) -> Floats:
+        """(elements, 3)."""
+        return self.triangles.mean(axis=1)
+
+    @cached_property
+    def area_vectors(self) -> Floats:
+        """Outward normals whose lengths are the areas, (elements, 3)."""
+        a, b, c = self.triangles.transpose(1, 0, 2)
+        return np.cross(b - a, c - a) / 2
+
+    @cached_property
+    def areas(self) -> Floats:
+        """(elements,), in square metres."""
+        return np.linalg.norm(self.area_vectors, axis=1)
+
+    @cached_property
+    def normals(self) -> Floats:
+        """Outward unit normals, (elements, 3)."""
+        return self.area_vectors / self.areas[:, None]
+
+    @cached_property
+    def edge_lengths(self) -> Floats:
+        """(elements, 3), in metres."""
+        return np.linalg.norm(self.triangles - np.roll(self.triangles, 1, axis=1), axis=2)
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The middle of the bounding box, (3,): the point to which phase is referred."""
+        return (self.vertices.min(axis=0) + self.vertices.max(axis=0)) / 2
+
+    @cached_property
+    def radius(self) -> float:
+        """The distance from the centre to the farthest vertex, in metres."""
+        return float(np.linalg.norm(self.vertices - self.centre, axis=1).max())
+
+    @cached_property
+    def volume(self) -> float:
+        """In cubic metres; negative if the faces wind the wrong way."""
+        return float(np.sum((self.centroids - self.centre) * self.area_vectors) / 3)

@@ -1,0 +1,1 @@
+"""How well an array works: simulated scenes, scores, validation and calibration."""

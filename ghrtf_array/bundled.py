@@ -1,0 +1,15 @@
+"""Where the files that ship with the package are."""
+
+from pathlib import Path
+
+from ghrtf_array.errors import InputError
+
+
+def bundled_file(relative: str) -> Path:
+    """Return a shipped file, such as `data/head.ply`, from a checkout, pip or colcon install."""
+    package = Path(__file__).resolve().parent
+    roots = [package.parent, *(prefix / "share" / package.name for prefix in package.parents)]
+    for root in roots:
+        if (root / "package.xml").is_file() and (root / relative).exists():
+            return root / relative
+    raise InputError(f"The bundled file {relative} is missing. Install ghrtf_array again.")

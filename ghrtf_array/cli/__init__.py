@@ -1,0 +1,1 @@
+"""The ghrtf command: thin shells around the workflows."""

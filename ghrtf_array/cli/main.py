@@ -1,0 +1,96 @@
+"""The `ghrtf` entry point. A command's module is imported only when it is asked for."""
+
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ghrtf_array.errors import InputError, suggestion
+
+COMMANDS = {
+    "mesh": "Turn a head's CAD into the closed surface that sound meets.",
+    "solve": "Compute a head's GHRTF database.",
+    "design": "Choose the best microphone positions on a head.",
+    "model": "Model an array that already exists.",
+    "export": "Write an array's geometry in another tool's form.",
+    "study": "Rerun the paper's experiments on a head.",
+    "locate": "Find and track sound sources in a recording.",
+    "beamform": "Listen in one direction of a recording.",
+    "noise": "Learn the robot's own noise from a recording.",
+    "simulate": "Render a room scene as the array would hear it.",
+    "evaluate": "Score direction estimates against the truth.",
+    "devices": "List the audio capture devices.",
+    "measure": "Measure a built array's impulse responses.",
+    "validate": "Check a built array against its model.",
+    "calibrate": "Correct a model from measurements.",
+}
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise InputError(f"There is no command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
+        module = importlib.import_module(f"ghrtf_array.cli.{cmd_name}")
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_LazyGroup,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="ghrtf_array")
+@click.pass_context
+def ghrtf(context: click.Context) -> None:
+    """Design a robot head's microphone array, then locate and listen with it.
+
+    \b
+    Example:
+      ghrtf design head --mics 8 --out my_array
+      ghrtf locate my_array/array.sofa talk.wav
+    """
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help())
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up for each message, because a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "warning: " if record.levelno >= logging.WARNING else ""
+        print(f"ghrtf: {kind}{record.getMessage()}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 if done, 1 if a check ran and failed, and 2 for bad input."""
+    logger, handler = logging.getLogger("ghrtf_array"), _StandardError()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        return int(ghrtf.main(arguments, prog_name="ghrtf", standalone_mode=False) or 0)
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "ghrtf"
+        return _fail(f"{error.format_message()} See {command} --help.", BAD_INPUT)
+    except (InputError, OSError) as error:
+        return _fail(str(error), BAD_INPUT)
+    except click.Abort:
+        return _fail("interrupted.", INTERRUPTED)
+    finally:
+        logger.removeHandler(handler)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"ghrtf: {' '.join(message.splitlines())}", file=sys.stderr)
+    return status

@@ -1,0 +1,1 @@
+"""Where the microphones go: effective rank, constraints, search and array metrics."""

@@ -1,0 +1,15 @@
+"""The one error that users are meant to see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, option or device cannot be used. The message names the cause and the remedy."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the known word nearest to `word`, or else lists them all."""
+    candidates = sorted(known)
+    nearest = difflib.get_close_matches(word.lower(), candidates, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(candidates)}."

@@ -1,0 +1,1 @@
+"""Files and devices: one reader for each kind, and writers that are atomic."""

@@ -1,0 +1,1 @@
+"""Streaming localisation, tracking and beamforming: blocks in, results out."""

@@ -1,0 +1,123 @@
+"""The array model: what each microphone hears of a plane wave from each direction."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ghrtf_array.air import SPEED_OF_SOUND
+from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.directions import interpolation_weights
+from ghrtf_array.errors import InputError
+
+MAX_MICROPHONES = 128
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArrayModel:
+    """An array's impulse responses, whether designed, calibrated, measured or ideal."""
+
+    responses: Floats
+    """(directions, microphones, taps); a unit impulse is the free field at `centre`."""
+    sample_rate: float
+    """In Hz."""
+    directions: Floats
+    """(directions, 3) unit vectors towards the source."""
+    positions: Floats | None = None
+    """(microphones, 3) in metres in `frame`, if known."""
+    names: tuple[str, ...] = ()
+    """One for each microphone; `mic1`, `mic2` and so on unless given."""
+    delay: float = 0.0
+    """Seconds of delay common to all responses, which keeps them causal."""
+    centre: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """The point in `frame`, in metres, to which phase and directions refer."""
+    frame: str = "head"
+    band: tuple[float, float] = (0.0, 8000.0)
+    """The frequencies, in Hz, between which the responses can be trusted."""
+    origin: str = "unknown"
+    """Where the responses came from, in words."""
+    speed_of_sound: float = SPEED_OF_SOUND
+    """In m/s."""
+
+    def __post_init__(self) -> None:
+        shape = self.responses.shape
+        if len(shape) != 3 or 0 in shape or self.directions.shape != (shape[0], 3):
+            raise InputError(
+                f"Responses {shape} do not fit directions {self.directions.shape}. "
+                "Give the shapes (directions, microphones, taps) and (directions, 3)."
+            )
+        if not self.names:
+            object.__setattr__(self, "names", default_names(shape[1]))
+        if len(self.names) != shape[1] or (
+            self.positions is not None and self.positions.shape != (shape[1], 3)
+        ):
+            raise InputError(f"Give one name and one position for each of {shape[1]} microphones.")
+
+    @property
+    def microphones(self) -> int:
+        """How many microphones there are."""
+        return int(self.responses.shape[1])
+
+    def transfer(self, frequencies: Floats, directions: Floats | None = None) -> Complexes:
+        """Return the GHRTFs (frequencies, directions, microphones), without the common delay.
+
+        `frequencies` are any in Hz up to half the sample rate. `directions` (n, 3) are any unit
+        vectors, read between the stored ones; by default, all that are stored.
+        """
+        frequencies = np.asarray(frequencies, dtype=float)
+        if directions is None:
+            return self._spectra(self.responses, frequencies)
+        neighbours, weights = interpolation_weights(self.directions, directions)
+        used, slots = np.unique(neighbours, return_inverse=True)
+        # Without its free-field phase a response varies slowly with direction, at any array size.
+        aligned = self._spectra(self.responses[used], frequencies)
+        aligned *= self._free_field(frequencies, self.directions[used]).conj()
+        result = np.zeros((len(frequencies), len(directions), self.microphones), np.complex64)
+        for slot, weight in zip(slots.reshape(neighbours.shape).T, weights.T, strict=True):
+            result += aligned[:, slot] * weight.astype(np.float32)[:, None]
+        return result * self._free_field(frequencies, directions)
+
+    def select(self, microphones: Sequence[int]) -> ArrayModel:
+        """Return the model of these microphones alone (indices from 0), in this order."""
+        chosen = list(microphones)
+        return dataclasses.replace(
+            self,
+            responses=self.responses[:, chosen],
+            positions=None if self.positions is None else self.positions[chosen],
+            names=tuple(self.names[index] for index in chosen),
+        )
+
+    def _spectra(self, responses: Floats, frequencies: Floats) -> Complexes:
+        times = np.arange(responses.shape[-1]) / self.sample_rate - self.delay
+        phase = -2 * np.pi * np.outer(frequencies, times)
+        taps = responses.reshape(-1, len(times)).T.astype(np.float32, copy=False)
+        spectra = np.empty((len(frequencies), taps.shape[1]), np.complex64)
+        spectra.real = np.cos(phase).astype(np.float32) @ taps
+        spectra.imag = np.sin(phase).astype(np.float32) @ taps
+        return spectra.reshape(len(frequencies), *responses.shape[:2])
+
+    def _free_field(self, frequencies: Floats, directions: Floats) -> Complexes:
+        if self.positions is None:
+            return np.ones(1, np.complex64)
+        offsets = self.positions - self.centre
+        waves = plane_waves(offsets, directions, frequencies, self.speed_of_sound)
+        return waves.astype(np.complex64)
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """Return `mic1`, `mic2` and so on."""
+    return tuple(f"mic{number}" for number in range(1, count + 1))
+
+
+def plane_waves(
+    offsets: Floats, directions: Floats, frequencies: Floats, speed_of_sound: float = SPEED_OF_SOUND
+) -> Complexes:
+    """Return free-field pressure (frequencies, directions, points) at `offsets` (points, 3), in m.
+
+    A point nearer the source hears it sooner, which in numpy's convention is a positive phase.
+    """
+    lead = directions @ offsets.T / speed_of_sound
+    return np.exp(2j * np.pi * np.asarray(frequencies)[:, None, None] * lead)
