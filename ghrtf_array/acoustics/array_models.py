@@ -62,18 +62,15 @@ def sampled_model(
 
     `radius` bounds the body about `centre`, in metres, and so sets the responses' length.
     """
-    transit = radius / speed_of_sound * SAMPLE_RATE
-    # The flat part of the window holds the first arrival and a wave that creeps once around.
-    lead = 8 * int(np.ceil((transit + 24) / 8))
-    taps = 8 * int(np.ceil((lead + 5 * transit + 24) / 8))
+    lead, taps = _lead_and_taps(radius, speed_of_sound)
+    frequencies = np.fft.rfftfreq(taps, 1 / SAMPLE_RATE)
     directions = sphere_directions(DIRECTIONS)
     delay = lead / SAMPLE_RATE
-    frequencies = np.fft.rfftfreq(2 * taps, 1 / SAMPLE_RATE)
     shift = np.exp(-2j * np.pi * frequencies * delay)[:, None, None]
     responses = np.empty((DIRECTIONS, len(positions), taps), np.float32)
     for chunk in np.array_split(np.arange(DIRECTIONS), 1 + len(positions) // 8):
         whole = np.fft.irfft(pressure(directions[chunk], frequencies) * shift, axis=0)
-        responses[chunk] = np.moveaxis(whole[:taps], 0, -1) * _window(taps)
+        responses[chunk] = np.moveaxis(whole, 0, -1) * _window(taps)
     return ArrayModel(
         responses=responses,
         sample_rate=SAMPLE_RATE,
@@ -85,6 +82,18 @@ def sampled_model(
         origin=origin,
         speed_of_sound=speed_of_sound,
     )
+
+
+def frequency_step(radius: float, speed_of_sound: float) -> float:
+    """Return the spacing, in Hz, of the frequencies at which `sampled_model` asks for pressure."""
+    return SAMPLE_RATE / _lead_and_taps(radius, speed_of_sound)[1]
+
+
+def _lead_and_taps(radius: float, speed_of_sound: float) -> tuple[int, int]:
+    """Make room, inside the fades, for the first arrival and a wave that creeps once around."""
+    transit = radius / speed_of_sound * SAMPLE_RATE
+    lead = 8 * int(np.ceil((transit + 24) / 8))
+    return lead, 8 * int(np.ceil((lead + 5 * transit + 24) / 8))
 
 
 def _window(taps: int, fade: int = 22) -> Floats:
