@@ -1,0 +1,91 @@
+"""The `main` of every node. It imports little, so that it can act before numpy and ROS load."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ghrtf_array.errors import InputError
+
+if TYPE_CHECKING:
+    from ghrtf_array.nodes.base import BaseNode
+
+BAD_INPUT = 2
+
+
+def run(module: str, node_class: str, *, one_thread: bool = True) -> int:
+    """Import and spin a `BaseNode` until it finishes or is signalled. Return the exit status.
+
+    `one_thread` keeps BLAS from starting threads, which only spin on a block of audio.
+    """
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    if one_thread:
+        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(variable, "1")
+    try:
+        return _spin(_load(module, node_class), lambda: bool(signals))
+    except (InputError, OSError) as error:
+        return _fail(error)
+
+
+def _load(module: str, node_class: str) -> Callable[[], BaseNode]:
+    try:
+        return getattr(importlib.import_module(module), node_class)
+    except ImportError as error:
+        package = (error.name or "").partition(".")[0]
+        if package == "audio_common_msgs":
+            raise InputError(
+                "The audio_common_msgs of ros-drivers/audio_common is missing, or hidden by the "
+                "other package of that name. Install ros-$ROS_DISTRO-audio-common-msgs, and source "
+                "no workspace that has the other."
+            ) from error
+        if package == "rclpy" or package.endswith(("_msgs", "_srvs", "_interfaces")):
+            raise InputError(
+                f"The ROS package {package} is missing. Source your ROS 2 set-up, and run rosdep."
+            ) from error
+        raise
+
+
+def _spin(make_node: Callable[[], BaseNode], signalled: Callable[[], bool]) -> int:
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        # rclpy's own handlers would end the context under threads that still publish.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS cannot use the arguments. Correct them: {error}") from error
+    logger = logging.getLogger("ghrtf_array")
+    logger.setLevel(logging.INFO)
+    node = make_node()
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while node.status is None and not signalled():
+            executor.spin_once()
+    except (InputError, OSError) as error:
+        node.finish(_fail(error))
+    finally:
+        stopped = node.close()
+    if not stopped:
+        # A thread is stuck in a driver or a solve, and Python's own exit would wait for it.
+        sys.stdout.flush()
+        os._exit(node.status or 0)
+    node.destroy_node()
+    rclpy.shutdown()
+    return node.status or 0
+
+
+def _fail(error: Exception) -> int:
+    name = Path(sys.argv[0]).stem
+    print(f"{name}: {' '.join(str(error).splitlines())}", file=sys.stderr, flush=True)
+    return BAD_INPUT
