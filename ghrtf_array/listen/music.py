@@ -1,0 +1,42 @@
+"""MUSIC at one frequency. Leading axes, such as frequency or trial, broadcast."""
+
+import numpy as np
+
+from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.listen.frames import adjoint, power
+
+_SQUARINGS = 3
+
+
+def sample_covariance(snapshots: Complexes) -> Complexes:
+    """Return (..., mics, mics) from snapshots (..., mics, count)."""
+    return snapshots @ adjoint(snapshots) / snapshots.shape[-1]
+
+
+def music_spectrum(covariance: Complexes, steering: Complexes, sources: int = 1) -> Floats:
+    """Return the pseudo-spectrum (..., directions): 1 / the share of a in the noise subspace.
+
+    Shapes: covariance (..., mics, mics), steering (..., directions, mics).
+    """
+    noise = np.linalg.eigh(covariance)[1][..., :-sources]
+    outside = power(steering.conj() @ noise).sum(axis=-1) / power(steering).sum(axis=-1)
+    return 1 / np.maximum(outside, np.finfo(outside.dtype).tiny)
+
+
+def whitener(noise: Complexes) -> Complexes:
+    """Return W, with W noise W^H = I. MUSIC on W x and W a is generalised-eigenvalue MUSIC."""
+    return np.linalg.inv(np.linalg.cholesky(noise))
+
+
+def principal_vectors(snapshots: Complexes) -> Complexes:
+    """Return the unit eigenvector (n, mics) of greatest eigenvalue for snapshots (n, mics, count).
+
+    It squares the small Gram matrix, which is many times faster than a full decomposition.
+    """
+    scaled = snapshots / np.sqrt(power(snapshots).sum(axis=(1, 2), keepdims=True))
+    gram = adjoint(scaled) @ scaled
+    for _ in range(_SQUARINGS):
+        gram = gram @ gram
+    strongest = gram.diagonal(axis1=1, axis2=2).real.argmax(axis=1)
+    vectors = (scaled @ gram[np.arange(len(gram)), :, strongest, None])[..., 0]
+    return vectors / np.sqrt(power(vectors).sum(axis=1, keepdims=True))

@@ -1,0 +1,118 @@
+"""The robot's own noise: a profile from a recording of it, and a floor learned while running."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.errors import InputError
+from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, adjoint
+
+SHORTEST_RECORDING = 0.5
+"""In seconds."""
+
+_TOP_FREQUENCY = 24000.0
+_FLOOR_BLOCKS = 48
+_QUIET_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseProfile:
+    """How loud a noise is at each microphone and frequency, and how alike between them."""
+
+    frequencies: Floats
+    """(bins,) in Hz, rising."""
+    covariance: Complexes
+    """(bins, microphones, microphones) two-sided cross-power density, in full scale^2 / Hz."""
+    seconds: float
+    """How much sound it was learned from."""
+
+    @property
+    def microphones(self) -> int:
+        """How many microphones there are."""
+        return int(self.covariance.shape[1])
+
+    def check_fits(self, microphones: int) -> None:
+        """Raise `InputError` unless this is the noise of an array of that size."""
+        if self.microphones != microphones:
+            raise InputError(
+                f"The noise profile has {self.microphones} channels, but the array has "
+                f"{microphones} microphones. Learn the noise again with this array."
+            )
+
+    def at(self, frequencies: Floats) -> Complexes:
+        """Return the covariance at any frequencies; it is zero above those that were heard."""
+        place = np.interp(frequencies, self.frequencies, np.arange(len(self.frequencies)))
+        below = np.minimum(place.astype(int), len(self.frequencies) - 2)
+        share = (place - below).astype(np.float32)[:, None, None]
+        covariance = (1 - share) * self.covariance[below] + share * self.covariance[below + 1]
+        covariance[frequencies > self.frequencies[-1]] = 0
+        return covariance
+
+
+class NoiseRecorder:
+    """Averages all that it is given into a `NoiseProfile`."""
+
+    def __init__(self, microphones: int, sample_rate: float) -> None:
+        self._stft = Stft(sample_rate)
+        self._chunker = Chunker(microphones, BLOCK_HOPS * self._stft.hop, self._stft.hop)
+        self._frequencies = self._stft.frequencies[self._stft.frequencies <= _TOP_FREQUENCY]
+        self._sum = np.zeros((len(self._frequencies), microphones, microphones), complex)
+        self._hop_seconds = self._stft.hop / sample_rate
+        self._hops = 0
+
+    @property
+    def seconds(self) -> float:
+        """How much sound has been averaged. Digital silence does not count."""
+        return self._hops * self._hop_seconds
+
+    def push(self, samples: Floats) -> None:
+        """Add samples (frames, microphones)."""
+        for chunk in self._chunker.push(samples):
+            if chunk.any():
+                spectra = self._stft.analyse(chunk)[: len(self._frequencies)]
+                spectra = np.ascontiguousarray(spectra)
+                self._sum += spectra @ adjoint(spectra)
+                self._hops += BLOCK_HOPS
+
+    def skip(self) -> None:
+        """Note a gap in the audio."""
+        self._chunker.clear()
+
+    def profile(self) -> NoiseProfile:
+        """Return the average so far."""
+        if self.seconds < SHORTEST_RECORDING:
+            raise InputError(
+                f"There is only {self.seconds:.1f} s of noise to learn from. "
+                "Record about 5 s of the robot running, with nobody speaking."
+            )
+        covariance = (self._sum / self._hops).astype(np.complex64)
+        return NoiseProfile(self._frequencies, covariance, self.seconds)
+
+
+class NoiseFloor:
+    """The steady part of the sound: at each frequency, the quietest quarter of the last 4 s.
+
+    Nothing older is kept, so no sound can leave it stuck.
+    """
+
+    def __init__(self, bins: int, channels: int) -> None:
+        self._spectra = np.zeros((bins, _FLOOR_BLOCKS, BLOCK_HOPS, channels), np.complex64)
+        self.blocks = 0
+        """How many blocks have been added."""
+
+    def add(self, spectra: Complexes) -> None:
+        """Add one block (bins, channels, hops)."""
+        self._spectra[:, self.blocks % _FLOOR_BLOCKS] = spectra.swapaxes(1, 2)
+        self.blocks += 1
+
+    def covariance(self) -> Complexes:
+        """Return (bins, channels, channels), which is zero before the first block."""
+        bins, _, _, channels = self._spectra.shape
+        heard = self._spectra[:, : max(self.blocks, 1)]
+        flat = heard.reshape(bins, heard.shape[1], -1).view(np.float32)
+        loudness = np.einsum("fbn,fbn->fb", flat, flat)
+        count = int(np.ceil(_QUIET_SHARE * heard.shape[1]))
+        quietest = np.argpartition(loudness, count - 1, axis=1)[:, :count]
+        quiet = heard[np.arange(bins)[:, None], quietest].reshape(bins, -1, channels)
+        return quiet.swapaxes(1, 2) @ quiet.conj() / np.float32(quiet.shape[1])

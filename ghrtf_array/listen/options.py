@@ -1,0 +1,100 @@
+"""What can be chosen about locating and beamforming."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ghrtf_array.errors import InputError
+from ghrtf_array.options import Options, option
+
+MAX_SOURCES = 4
+
+
+@dataclass(frozen=True)
+class LocateOptions(Options):
+    """How sources are found."""
+
+    sources: int | None = option(
+        None,
+        "How many sources there are. By default their number is estimated.",
+        limits=(1, MAX_SOURCES),
+        live=True,
+    )
+    band: tuple[float, float] = option(
+        (300.0, 5000.0),
+        "The frequencies to locate with, in Hz.",
+        limits=(0, 24000),
+        metavar="LOW,HIGH",
+        live=True,
+    )
+    azimuth_range: tuple[float, float] = option(
+        (-180.0, 180.0),
+        "The azimuths to search, counter-clockwise, in degrees: 90,-90 is the back.",
+        limits=(-360, 360),
+        metavar="FROM,TO",
+        live=True,
+    )
+    elevation_range: tuple[float, float] = option(
+        (-90.0, 90.0),
+        "The elevations to search, in degrees.",
+        limits=(-90, 90),
+        metavar="LOW,HIGH",
+        live=True,
+    )
+    adapt: bool = option(
+        True, "Learn steady sound, such as a fan, while running, and ignore it.", live=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("band", "elevation_range"):
+            low, high = getattr(self, name)
+            if low > high:
+                raise InputError(f"{name} runs from low to high. Give {high:g},{low:g}.")
+
+
+@dataclass(frozen=True)
+class BeamOptions(Options):
+    """How the beam is formed."""
+
+    look: tuple[float, float] | None = option(
+        None,
+        "A fixed azimuth and elevation, in degrees. By default the beam follows the talker.",
+        limits=(-360, 360),
+        metavar="AZ,EL",
+        live=True,
+    )
+    method: str = option(
+        "max-directivity",
+        "What the beam rejects best: diffuse noise, sensor noise, or the learned noise.",
+        choices=("max-directivity", "delay-and-sum", "mvdr"),
+        live=True,
+    )
+    min_white_noise_gain: float = option(
+        -5.0,
+        "The floor on white-noise gain, in dB. Higher forgives more build error; -100 is off.",
+        limits=(-100, 30),
+        metavar="DB",
+        live=True,
+    )
+    post_filter: bool = option(
+        False, "Also turn down what the beam lets through from other directions.", live=True
+    )
+    output_rate: int = option(
+        16000, "The beam's sample rate, in Hz.", limits=(8000, 192000), metavar="HZ"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.look is not None and abs(self.look[1]) > 90:
+            raise InputError(
+                f"look is azimuth, then elevation from -90 to 90, which {self.look[1]:g} is not."
+            )
+
+
+@dataclass(frozen=True)
+class NoiseOptions(Options):
+    """Where a command finds the robot's own noise."""
+
+    noise: Path | None = option(
+        None, "The robot's own noise: a recording of it, or a profile made by ghrtf noise."
+    )
