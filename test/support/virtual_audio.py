@@ -22,6 +22,15 @@ from support.processes import Process, wait_until
 
 # PulseAudio silently remixes any other map.
 _MAP = "front-left,front-right,rear-left,rear-right,front-center,lfe,side-left,side-right"
+# PortAudio 19.6 can abort if every device that it probes is usable.
+_ALSA_CONFIG = """
+pcm.%s {
+    type asym
+    capture.pcm { type pulse device room.monitor }
+    playback.pcm { type pulse device room }
+}
+pcm.unusable.type asym
+"""
 
 
 class VirtualDevice:
@@ -51,22 +60,13 @@ class VirtualDevice:
             "DBUS_SESSION_BUS_ADDRESS": "disabled:",
         }
 
-        self.define(
-            self.name,
-            "type asym capture.pcm { type pulse device room.monitor } "
-            "playback.pcm { type pulse device room }",
-        )
+        (home / "alsa.conf").write_text(_ALSA_CONFIG % self.name)
         self.plug_in()
         return self
 
     def __exit__(self, *_):
         self.unplug()
         shutil.rmtree(self._home, ignore_errors=True)
-
-    def define(self, name, definition):
-        """Add an ALSA device, such as a fussier one on top of this."""
-        with (self._home / "alsa.conf").open("a") as file:
-            file.write(f'pcm.{name} {{ {definition} hint.description "{name}" }}\n')
 
     def plug_in(self):
         socket = self._home / "socket"
