@@ -51,6 +51,11 @@ class Localiser:
         """How many more frames complete the next estimate."""
         return self._chunker.wanted
 
+    @property
+    def track_ids(self) -> set[int]:
+        """The tracks that are remembered, whether or not they are sounding."""
+        return set(self._tracker._tracks)
+
     def configure(self, options: LocateOptions) -> None:
         """Change any options; tracks carry on."""
         self.options = options

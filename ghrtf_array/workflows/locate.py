@@ -37,9 +37,13 @@ def locate_stream(
     noise: NoiseProfile | None = None,
     progress: Progress = no_progress,
 ) -> Iterator[Estimate]:
-    """Yield every estimate, timed from the start of the input. Gaps have none."""
+    """Return every estimate, lazily, timed from the start of the input. Gaps have none."""
     localiser = Localiser(model, stream.sample_rate, options, noise)
-    for gap, samples in gaps_and_samples(stream, progress):
+    return _estimates(localiser, gaps_and_samples(stream, progress))
+
+
+def _estimates(localiser: Localiser, blocks: Iterator[tuple[int, Floats]]) -> Iterator[Estimate]:
+    for gap, samples in blocks:
         if gap:
             localiser.skip(gap)
         yield from localiser.push(samples)

@@ -1,0 +1,45 @@
+"""`ghrtf locate`."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from ghrtf_array.cli.flags import PATH, flags, given
+from ghrtf_array.io.stream import InputOptions
+from ghrtf_array.listen.options import LocateOptions, NoiseOptions
+from ghrtf_array.options import build_options
+
+_log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("array", type=PATH)
+@click.argument("recording", type=PATH, metavar="INPUT")
+@flags(LocateOptions, NoiseOptions, InputOptions)
+def locate(array: Path, recording: Path, **values: object) -> None:
+    """Find and track the sources in INPUT, as heard by ARRAY.
+
+    INPUT is an audio file, a bag, or - for standard input. The result is CSV, with a row for
+    each source in each estimate: time,id,azimuth,elevation,confidence.
+
+    \b
+    Example:
+      ghrtf locate array.sofa talk.wav > directions.csv
+      ghrtf locate array.sofa talk.wav --channels 2,3,4,5 --sources 2 --noise fans.wav
+    """
+    from ghrtf_array.workflows.locate import CSV_HEADER, csv_rows, locate_stream
+    from ghrtf_array.workflows.recordings import open_recording
+
+    options = build_options(LocateOptions, given(values))
+    found = False
+    with open_recording(array, recording, given(values)) as (model, stream, noise):
+        estimates = locate_stream(model, stream, options, noise)
+        click.echo(CSV_HEADER, nl=False)
+        for estimate in estimates:
+            if estimate.sources:
+                click.echo(csv_rows(estimate), nl=False)
+                found = True
+    if not found:
+        hint = " Steady sound is taken for noise, unless you give --no-adapt."
+        _log.info("No source was found.%s", hint if options.adapt else "")
