@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.audio_files import open_audio_file
+from ghrtf_array.io.bags.paths import is_bag
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.stream import AudioBlock, AudioStream, InputOptions
 
@@ -17,10 +18,25 @@ def open_audio(
     """Open the channels that `options` pick. There must be `microphones` of them, if given."""
     options = options or InputOptions()
     with ExitStack() as opened:
-        stream = opened.enter_context(open_audio_file(path, options))
-        _check_channels(path, stream.channels, options.channels, microphones)
+        if is_bag(path):
+            # rosbags takes a while to import, and files do not need it.
+            from ghrtf_array.io.bags.audio import BagAudio
+            from ghrtf_array.io.bags.bag import Bag
+
+            stream: AudioStream = BagAudio(opened.enter_context(Bag(path)), options)
+        else:
+            stream = opened.enter_context(open_audio_file(path, options))
+        stream = picked_channels(stream, path, options.channels, microphones)
         opened.pop_all()
-    return _Picked(stream, options.channels) if options.channels else stream
+    return stream
+
+
+def picked_channels(
+    stream: AudioStream, path: PathLike, picked: Sequence[int], microphones: int | None
+) -> AudioStream:
+    """Return these channels, counted from 1, of the stream opened from `path`; or all if none."""
+    _check_channels(path, stream.channels, picked, microphones)
+    return _Picked(stream, picked) if picked else stream
 
 
 def _check_channels(

@@ -30,7 +30,7 @@ class Bag:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
         self._decoders: dict[tuple[Topic, str], Decoder] = {}
-        self._warned: set[Topic] = set()
+        self._warned: set[str] = set()
         self._scratch = ExitStack()
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
@@ -84,15 +84,11 @@ class Bag:
                     continue
                 read[topic] += 1
                 yield topic, received_ns, message
-        for topic in read.keys() - self._warned:
-            if read[topic] < self.counts[topic]:
-                self._warned.add(topic)
-                _log.warning(
-                    "Only %d of the %d messages on %s in %s could be read.",
-                    read[topic],
-                    self.counts[topic],
-                    topic.name,
-                    self.path,
+        for topic, count in read.items():
+            if count < self.counts[topic]:
+                self.warn(
+                    f"Only {count:,} of the {self.counts[topic]:,} messages on {topic.name} in "
+                    f"{self.path} could be read."
                 )
 
     def first(self, topic: Topic) -> Any:
@@ -103,6 +99,12 @@ class Bag:
             f"No message on {topic.name} in {self.path} has the fields of a {topic.type}. "
             "Check that the bag is not damaged."
         )
+
+    def warn(self, text: str) -> None:
+        """Warn of a fault, once however often the bag is read."""
+        if text not in self._warned:
+            self._warned.add(text)
+            _log.warning("%s", text)
 
     def close(self) -> None:
         """Remove any working copies."""

@@ -1,0 +1,142 @@
+"""The audio messages of six ROS packages, told apart by their fields, as one kind of packet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ghrtf_array.errors import InputError
+from ghrtf_array.transforms import stamp_ns
+
+_TYPED_ARRAYS = {
+    "float32_data": "F32LE",
+    "int32_data": "S32LE",
+    "int16_data": "S16LE",
+    "int8_data": "S8",
+    "uint8_data": "U8",
+}
+_AUDIO_FRAME_SIZES = {"8": "8", "16": "16LE", "24": "24LE", "padded_24": "24_32LE", "32": "32LE"}
+_AUDIO_FRAME_FORMATS = {
+    "float": "F32LE",
+    "double": "F64LE",
+    **{f"signed_{size}": f"S{name}" for size, name in _AUDIO_FRAME_SIZES.items()},
+    **{f"unsigned_{size}": f"U{name}" for size, name in _AUDIO_FRAME_SIZES.items()},
+}
+_UNCOMPRESSED = ("", "wave", "wav", "raw", "pcm")
+
+
+class Format(NamedTuple):
+    """What a message says of its samples; empty or 0 where it does not."""
+
+    sample_format: str = ""
+    rate: int = 0
+    channels: int = 0
+
+    def filled(self, other: Format) -> Format:
+        """Return this format, with what it lacks taken from `other`."""
+        return Format._make(own or lent for own, lent in zip(self, other, strict=True))
+
+    def __str__(self) -> str:
+        return f"{self.channels} x {self.sample_format} at {self.rate} Hz"
+
+
+class Packet(NamedTuple):
+    """One message's interleaved samples."""
+
+    data: bytes
+    format: Format = Format()
+    stamp_ns: int = 0
+    """Of the first sample, or 0 if there is none."""
+
+
+def packet_of(kind: str, message: Any) -> Packet:
+    """Return the samples of a message whose type, without its package, is one of `AUDIO_KINDS`."""
+    try:
+        packet = _READERS[kind](message)
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"This bag's {kind} has other fields than the audio message of that name. "
+            "Choose another --topic."
+        ) from None
+    if hasattr(message, "header"):
+        return packet._replace(stamp_ns=stamp_ns(message.header.stamp))
+    return packet
+
+
+def announced_format(info: Any, topic: str) -> Format:
+    """Return the format in a ros-drivers `AudioInfo`."""
+    if not hasattr(info, "coding_format"):
+        return Format()
+    if info.coding_format.lower() not in _UNCOMPRESSED:
+        raise compressed(topic, info.coding_format)
+    return Format(info.sample_format, info.sample_rate, info.channels)
+
+
+def compressed(topic: str, coding: str) -> InputError:
+    """Return the error for audio that is not PCM."""
+    return InputError(
+        f"The audio on {topic} is {coding}, not raw samples. Record it again with "
+        "audio_capture's format:=wave, or with capture_node."
+    )
+
+
+def looks_like_mp3(packets: list[Packet]) -> bool:
+    """Whether nearly every packet starts with the header of an MPEG layer III frame."""
+    starts = [re.match(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\x10-\xef]", p.data) for p in packets]
+    return len(packets) > 2 and sum(map(bool, starts)) > 0.8 * len(packets)
+
+
+def _audio_data(message: Any) -> Packet:
+    if hasattr(message, "data"):
+        return Packet(_bytes(message.data))
+    name = max(_TYPED_ARRAYS, key=lambda name: len(getattr(message, name)))
+    return Packet(_bytes(getattr(message, name)), Format(_TYPED_ARRAYS[name]))
+
+
+def _audio(message: Any) -> Packet:
+    data, stated, _ = _audio_data(message.audio_data)
+    return Packet(data, Format(stated.sample_format, message.info.rate, message.info.channels))
+
+
+def _audio_frame(message: Any) -> Packet:
+    name = _AUDIO_FRAME_FORMATS.get(message.format, message.format)
+    stated = Format(name, message.sampling_frequency, message.channel_count)
+    return Packet(_bytes(message.data), stated)
+
+
+def _nao_buffer(message: Any) -> Packet:
+    channels = message.channel_map if hasattr(message, "channel_map") else message.channelMap
+    return Packet(_bytes(message.data), Format("S16LE", message.frequency, len(channels)))
+
+
+def _hark_wave(message: Any) -> Packet:
+    if not message.src:
+        return Packet(b"")
+    samples = np.stack([channel.wavedata for channel in message.src], axis=1)
+    return Packet(samples.astype("<f4").tobytes(), Format("F32LE", 0, len(message.src)))
+
+
+def _raw_audio(message: Any) -> Packet:
+    name = "S16LE" if message.format == "pcm-s16" else message.format
+    stated = Format(name, message.sample_rate, message.number_of_channels)
+    return Packet(_bytes(message.data), stated, stamp_ns(message.timestamp))
+
+
+def _bytes(values: Any) -> bytes:
+    return values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+
+
+_READERS: dict[str, Callable[[Any], Packet]] = {
+    "AudioData": _audio_data,
+    "AudioDataStamped": lambda message: _audio_data(message.audio),
+    "Audio": _audio,
+    "AudioStamped": lambda message: _audio(message.audio),
+    "AudioFrame": _audio_frame,
+    "AudioBuffer": _nao_buffer,
+    "HarkWave": _hark_wave,
+    "RawAudio": _raw_audio,
+}
+AUDIO_KINDS = tuple(_READERS)
