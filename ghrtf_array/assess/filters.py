@@ -23,15 +23,6 @@ def convolve(signals: Floats, filters: Floats) -> Floats:
     return result[: frames + taps - 1]
 
 
-def resampled(samples: Floats, rate: int, new_rate: int) -> Floats:
-    """Return samples (frames, ...) at another rate, with no delay."""
-    if rate == new_rate:
-        return samples
-    from scipy.signal import resample_poly  # Slow to import, and seldom needed.
-
-    return resample_poly(samples, new_rate, rate, window=("kaiser", 8.0))
-
-
 def fade(position: Floats) -> Floats:
     """Return a raised cosine: 0 up to `position` 0, and 1 from `position` 1."""
     return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2

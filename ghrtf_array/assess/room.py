@@ -89,7 +89,10 @@ class Room:
         kept = kept[np.argsort(found.orders[kept], kind="stable")]
         mirrors = 1.0 - 2 * (found.orders_xyz.T[kept] % 2)
         shifts = positions[kept] - mirrors * source
-        return Images(mirrors, shifts, found.damping[0, kept], found.orders[kept])
+        orders = found.orders[kept]
+        # If all were positive, dense images would pile up at low frequencies as in no real room.
+        signs = np.where(orders > 2, np.random.default_rng(0).choice([-1, 1], len(kept)), 1)
+        return Images(mirrors, shifts, signs * found.damping[0, kept], orders)
 
     def _absorption(self) -> float:
         """Eyring's formula, which unlike Sabine's can give any reverberation time."""

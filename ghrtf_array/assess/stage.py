@@ -12,13 +12,13 @@ from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.assess.filters import convolve, fade
 from ghrtf_array.assess.room import Room
 from ghrtf_array.directions import normalised, sphere_directions
-from ghrtf_array.model import ArrayModel, plane_waves
+from ghrtf_array.model import ArrayModel
 
 _RINGING = 24
 """Samples left either side of a response for a fractional delay to ring in."""
 _DIFFUSE_DIRECTIONS = 600
 _DIFFUSE_SECONDS = 0.032
-_MOVING_ORDER = 2
+_MOVING_ORDER = 1
 """Reflections up to this order follow a moving source; the rest stay at the middle of its path."""
 _MOVING_HOP_SECONDS = 0.032
 
@@ -45,7 +45,7 @@ class Stage:
 
     model: ArrayModel
     room: Room = Room()  # noqa: RUF009 (frozen)
-    errors: BuildErrors = BuildErrors()  # noqa: RUF009 (frozen)
+    errors: BuildErrors = BuildErrors()
     sample_rate: int = 16000
     seed: int = 0
     """Draws the build errors and the room's late sound."""
@@ -151,12 +151,11 @@ class Stage:
         frequencies = frequencies[frequencies < top]
         gains, displacements = self._build
         spectra = self.model.transfer(frequencies, directions)
-        if displacements.any():
-            spectra *= plane_waves(displacements, directions, frequencies)
-        cycles = frequencies[:, None, None] / self.sample_rate * (lags + self.lead)
-        roll_off = fade((top - frequencies) / (0.1 * top))[:, None, None]
-        spectra *= roll_off * np.exp(-2j * np.pi * cycles)
-        spectra *= gains
+        delays = (lags + self.lead) / self.sample_rate
+        delays = delays - directions @ displacements.T / self.model.speed_of_sound
+        phases = np.multiply.outer(2 * np.pi * frequencies, delays, dtype=np.float32)
+        spectra *= np.cos(phases) - 1j * np.sin(phases)
+        spectra *= np.outer(fade((top - frequencies) / (0.1 * top)), gains)[:, None]
         return fft.irfft(spectra.transpose(1, 0, 2), self._taps, axis=1)
 
     @cached_property
@@ -177,7 +176,7 @@ class Stage:
         """Each microphone's gain, and its displacement (microphones, 3) in metres."""
         draws = np.random.default_rng(self.seed).standard_normal((self.model.microphones, 4))
         gains = 10 ** (self.errors.gain_db * draws[:, 0] / 20)
-        return gains.astype(np.float32), self.errors.position_mm / 1000 * draws[:, 1:]
+        return gains, self.errors.position_mm / 1000 * draws[:, 1:]
 
     @cached_property
     def _ringing(self) -> int:

@@ -3,11 +3,11 @@
 from functools import cache
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.assess.filters import resampled
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.audio_files import read_audio
 from ghrtf_array.io.files import PathLike
+from ghrtf_array.listen.resample import resample
 
 VOICES = 6
 
@@ -19,7 +19,7 @@ def read_speech(path: PathLike, sample_rate: int = 16000) -> Floats:
     if not powers.max() > 0:
         raise InputError(f"{path} is silent. Give a recording of speech.")
     speech = samples[:, powers.argmax()]
-    return resampled(speech - speech.mean(), rate, sample_rate)
+    return resample(speech - speech.mean(), rate, sample_rate)
 
 
 @cache
