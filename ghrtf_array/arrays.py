@@ -11,5 +11,6 @@ Mask: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
 
 
 def real_times(matrix: Floats, fields: Complexes) -> Complexes:
-    """Return a float32 matrix times complex64 fields, at half the cost of a complex product."""
-    return (matrix @ np.ascontiguousarray(fields).view(np.float32)).view(np.complex64)
+    """Return float32 (m, n) times complex64 (n, ...), at half the cost of a complex product."""
+    columns = np.ascontiguousarray(fields).reshape(len(fields), -1).view(np.float32)
+    return (matrix @ columns).view(np.complex64).reshape(len(matrix), *fields.shape[1:])

@@ -79,12 +79,18 @@ def interpolation_weights(grid: Floats, targets: Floats) -> tuple[Indices, Float
     width = np.maximum(among.max(axis=(1, 2)), 1e-12)[:, None]
 
     system = np.ones((len(targets), count + 1, count + 1))
-    system[:, :-1, :-1] = np.exp(-among / width[:, None]) + 1e-9 * np.eye(count)
+    system[:, :-1, :-1] = np.exp(-among / width[:, None])
     system[:, -1, -1] = 0
     wanted = np.concatenate([np.exp(-to_target / width), np.ones_like(width)], axis=1)
-    weights = np.linalg.solve(system, wanted[..., None])[:, :-1, 0]
+    weights = np.empty(neighbours.shape)
+    wild = np.ones(len(targets), bool)
+    # Points in rows, as on a grid of equal angles, give wild weights unless they are damped.
+    for damping in (1e-9, 1e-6, 1e-3):
+        damped = system[wild] + np.diag([damping] * count + [0])
+        weights[wild] = np.linalg.solve(damped, wanted[wild, :, None])[:, :-1, 0]
+        wild = np.abs(weights).sum(axis=1) > 8
 
     spacing = np.where(among > 1e-12, among, np.inf).min(axis=2).max(axis=1)
-    outside = (to_target.min(axis=1) > spacing) | (np.abs(weights).sum(axis=1) > 8)
+    outside = wild | (to_target.min(axis=1) > np.maximum(spacing, width[:, 0] / 16))
     weights[outside] = np.eye(count)[to_target[outside].argmin(axis=1)]
     return neighbours, weights

@@ -108,10 +108,13 @@ def _convert(value: object, kind: type) -> Any:
         return Path(text).expanduser()
     if kind is bool:
         return _TRUTH[text.strip().lower()]
-    number = float(text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-"))
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").strip()
+    if kind is int and text.lstrip("+-").isdigit():
+        return int(text)  # Through a float, a long seed would lose digits.
+    number = float(text)
     if not math.isfinite(number) or (kind is int and not number.is_integer()):
         raise ValueError(value)
-    return value if type(value) is kind else kind(number)
+    return kind(number)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ venv=$PWD/.venv
 python=${PYTHON:-python3}
 system_packages=(
     ca-certificates cmake g++ git make python3-dev python3-venv iproute2 util-linux
-    libportaudio2 libasound2-plugins pulseaudio pulseaudio-utils
+    libportaudio2 libasound2-dev libasound2-plugins pulseaudio pulseaudio-utils
     libssl-dev libtinyxml2-dev
 )
 # Ubuntu's Chromium is a snap, so there the report tests use whichever browser is on PATH.

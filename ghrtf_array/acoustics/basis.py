@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
 from ghrtf_array.acoustics.harmonics import degree_needed
-from ghrtf_array.arrays import Floats
+from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import sphere_directions
 
 _WAVE_FLOOR = 5e-4
+_EFFECT_FLOOR = 0.02
 _MOST_WAVES = 1000
 
 
@@ -27,10 +28,17 @@ def first_vectors(points: Floats, wavenumber: float) -> Floats:
     phase = points @ (lengths * sphere_directions(count)).T.astype(np.float32)
     waves = np.hstack([np.cos(phase), np.sin(phase)]) / np.float32(np.sqrt(phase.size))
     waves -= polynomials @ (polynomials.T @ waves)
-    return np.hstack([polynomials, strongest_vectors(polynomials, waves, waves, _WAVE_FLOOR)])
+    return np.hstack([polynomials, _strongest(polynomials, waves, waves, _WAVE_FLOOR)])
 
 
-def strongest_vectors(known: Floats, fields: Floats, effects: Floats, floor: float) -> Floats:
+def mending_vectors(known: Floats, missing: Complexes, effect: Complexes) -> Floats:
+    """Return vectors to add to `known`: the parts of the residuals that cause the most error."""
+    effects = effect.view(np.float32)
+    floor = _EFFECT_FLOOR * float(np.linalg.norm(effects))
+    return _strongest(known, missing.view(np.float32), effects, floor)
+
+
+def _strongest(known: Floats, fields: Floats, effects: Floats, floor: float) -> Floats:
     """Return the mixtures of `fields` whose `effects` have a norm over `floor`.
 
     All are (points, n). The result is orthonormal, and orthogonal to the `known` vectors.

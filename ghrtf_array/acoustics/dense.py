@@ -1,4 +1,4 @@
-"""The plain solver: the whole matrix, factored at each frequency. The reference for the fast one."""
+"""The reference solver: the whole matrix, factored at each frequency."""
 
 import numpy as np
 
@@ -37,6 +37,6 @@ def dense_pressure(
             for points in (operator.centroids, operator.interior)
         )
         system = dense_system(operator, 2 * np.pi * frequency / speed_of_sound, chief)
-        return system.solve(on_surface.astype(np.complex64), inside.astype(np.complex64)).T
+        return system.solve(on_surface, inside).T
 
     return np.stack([solve(frequency) for frequency in frequencies])

@@ -35,7 +35,7 @@ def real_harmonics(vectors: Floats, degree: int) -> Floats:
 
 
 def incident_harmonics(points: Floats, wavenumber: float, degree: int) -> Complexes:
-    """Return fields (points, harmonics) that `real_harmonics(directions).T` turns to plane waves."""
+    """Return fields (points, harmonics) that the directions' harmonics mix into plane waves."""
     degrees = np.arange(degree + 1)
     radial = spherical_jn(
         degrees, wavenumber * np.linalg.norm(points, axis=1)[:, None].astype(float)

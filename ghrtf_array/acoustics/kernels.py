@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ghrtf_array.acoustics.compiled import compiled
-from ghrtf_array.arrays import Floats
+from ghrtf_array.arrays import Complexes, Floats
 
 f32 = np.float32
 
@@ -71,10 +71,7 @@ def wave_remainder(points: Floats, dipoles: Floats, wavenumber: float, out: Floa
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         real, imaginary = out[0, i], out[1, i]
         for j in range(len(real)):
-            dx, dy, dz = x - dipoles[0, j], y - dipoles[1, j], z - dipoles[2, j]
-            squared = dx * dx + dy * dy + dz * dz + f32(1e-14)
-            r = np.sqrt(squared)
-            real[j] = (dx * dipoles[3, j] + dy * dipoles[4, j] + dz * dipoles[5, j]) / (squared * r)
+            real[j], r = _dipole_and_distance(x, y, z, dipoles, j)
             imaginary[j] = k * r
         # Two short loops keep the processor's pipeline fuller than one long one.
         for j in range(len(real)):
@@ -82,6 +79,68 @@ def wave_remainder(points: Floats, dipoles: Floats, wavenumber: float, out: Floa
             sine, cosine_less_one = _sine_and_cosine_less_one(phase)
             real[j] = static * (cosine_less_one + phase * sine)
             imaginary[j] = static * (phase * cosine_less_one + phase - sine)
+
+
+@compiled(fastmath=True)
+def add_remainder_products(
+    points: Floats, dipoles: Floats, first: float, step: float, fields: Floats, out: Complexes
+) -> None:
+    """Add to `out` (points, wavenumbers, n) the remainder times a few fields at each wavenumber.
+
+    The wavenumbers go from `first` by `step`, so each phase is the last one turned a little.
+    `fields` is (wavenumbers, n, real and imaginary, elements).
+    """
+    count = dipoles.shape[1]
+    static, r = np.empty(count, f32), np.empty(count, f32)
+    sine, cosine = np.empty(count, f32), np.empty(count, f32)
+    step_sine, step_cosine = np.empty(count, f32), np.empty(count, f32)
+    real, imaginary = np.empty(count, f32), np.empty(count, f32)
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        for j in range(count):
+            static[j], r[j] = _dipole_and_distance(x, y, z, dipoles, j)
+        _fill_phasors(r, f32(first), sine, cosine)
+        _fill_phasors(r, f32(step), step_sine, step_cosine)
+        for index in range(len(fields)):
+            k = f32(first + index * step)
+            for j in range(count):
+                s, c, phase = sine[j], cosine[j], k * r[j]
+                real[j] = static[j] * (c - f32(1) + phase * s)
+                imaginary[j] = static[j] * (phase * c - s)
+                sine[j] = s * step_cosine[j] + c * step_sine[j]
+                cosine[j] = c * step_cosine[j] - s * step_sine[j]
+            for field in range(fields.shape[1]):
+                out[i, index, field] += _complex_dot(real, imaginary, fields, index, field)
+
+
+@compiled(fastmath=True, inline="always")
+def _complex_dot(
+    real: Floats, imaginary: Floats, fields: Floats, index: int, field: int
+) -> complex:
+    total_real = total_imaginary = f32(0)
+    for j in range(len(real)):
+        a, b = fields[index, field, 0, j], fields[index, field, 1, j]
+        total_real += real[j] * a - imaginary[j] * b
+        total_imaginary += real[j] * b + imaginary[j] * a
+    return complex(total_real, total_imaginary)
+
+
+@compiled(fastmath=True, inline="always")
+def _fill_phasors(distances: Floats, wavenumber: float, sine: Floats, cosine: Floats) -> None:
+    for j in range(len(distances)):
+        sine[j], cosine_less_one = _sine_and_cosine_less_one(wavenumber * distances[j])
+        cosine[j] = f32(1) + cosine_less_one
+
+
+@compiled(fastmath=True, inline="always")
+def _dipole_and_distance(
+    x: float, y: float, z: float, dipoles: Floats, j: int
+) -> tuple[float, float]:
+    """Return (x - y) . n S / (4 pi r^3), which is 0 at an element's own centroid, and r."""
+    dx, dy, dz = x - dipoles[0, j], y - dipoles[1, j], z - dipoles[2, j]
+    squared = dx * dx + dy * dy + dz * dz + f32(1e-14)
+    r = np.sqrt(squared)
+    return (dx * dipoles[3, j] + dy * dipoles[4, j] + dz * dipoles[5, j]) / (squared * r), r
 
 
 @compiled(fastmath=True, inline="always")

@@ -18,7 +18,7 @@ _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limi
 def expected_basis(area: float, options: SolveOptions) -> int:
     """Return about how many basis vectors a body of `area` square metres takes."""
     square_wavelengths = area * (options.top_frequency / options.sound_speed) ** 2
-    return round(200 + 14 * square_wavelengths)
+    return round(200 + 10 * square_wavelengths)
 
 
 def largest_basis(elements: int) -> int:
@@ -85,7 +85,7 @@ def _what_would_fit(elements: int, area: float, options: SolveOptions, available
         )
         fewest = min(elements, round(110 * area * (top / lower.sound_speed) ** 2))
         counts = range(max(fewest, 100), min(elements, MAX_ELEMENTS) + 1, 100)
-        fitting = bisect.bisect(counts, 0.9 * available, key=lambda n: needed_bytes(n, area, lower))  # noqa: B023
+        fitting = bisect.bisect(counts, 0.9 * available, key=lambda n: needed_bytes(n, area, lower))
         if fitting and expected_basis(area, lower) <= _MAX_BASIS:
             return f"This would fit: --elements {counts[fitting - 1]} --top-frequency {top}."
     return "Free some memory, or use a larger machine."

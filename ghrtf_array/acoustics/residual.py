@@ -1,9 +1,11 @@
-"""How far a reduced solution is from the dense one, found without the dense solve.
+"""How far reduced solutions are from the dense ones, found without a dense solve.
 
 Random mixtures of plane waves are put through the full operator. One two-grid step turns their
 residuals into errors: the static inverse for what the basis lacks, the reduced system for the rest.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +13,19 @@ import numpy as np
 from ghrtf_array.acoustics.chief import ChiefSystem
 from ghrtf_array.acoustics.harmonics import real_harmonics
 from ghrtf_array.acoustics.reduced import ReducedModel
+from ghrtf_array.acoustics.threads import parallel_map
 from ghrtf_array.arrays import Complexes, Floats, real_times
 from ghrtf_array.directions import normalised
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A reduced solution that is yet to be checked."""
+
+    wavenumber: float
+    system: ChiefSystem
+    coefficients: Complexes
+    """(basis size, harmonics)."""
 
 
 @dataclass(frozen=True)
@@ -26,43 +39,47 @@ class Check:
     missing: Complexes
     """The part of each residual that the basis cannot hold, (elements, probes)."""
     effect: Complexes
-    """The pressure that `missing` stands for, scaled so that its norm is the error it causes."""
+    """The pressure that `missing` stands for."""
 
 
-def check_solution(
-    model: ReducedModel,
-    system: ChiefSystem,
-    wavenumber: float,
-    coefficients: Complexes,
-    probes: int,
-) -> Check:
-    """Estimate the error of `coefficients` (basis size, harmonics) from `probes` random fields."""
-    operator, rng = model.operator, np.random.default_rng([model.size, int(1e3 * wavenumber)])
-    directions = normalised(rng.standard_normal((48 + probes, 3)))
-    amplitudes = rng.standard_normal((len(directions), 2 * probes), np.float32).view(np.complex64)
+def check_trials(model: ReducedModel, trials: Sequence[Trial], probes: int) -> list[Check]:
+    """Estimate the errors of trials at evenly spaced wavenumbers, from `probes` fields each."""
+    operator, wavenumbers = model.operator, np.array([trial.wavenumber for trial in trials])
     points = np.vstack([operator.centroids, operator.interior])
-    harmonics = real_harmonics(directions, int(np.sqrt(coefficients.shape[1])) - 1)
-
-    coordinates = coefficients @ real_times(harmonics.T, amplitudes)
+    # From here on, fields are (points or basis vectors, trials, probes).
+    probed = parallel_map(lambda trial: _probe(trial, points, probes), trials)
+    incident, coordinates = (np.stack(part, axis=1) for part in zip(*probed, strict=True))
     pressure = real_times(model.basis, coordinates)
-    sources = _waves(points, wavenumber * directions, amplitudes)
-    sources += operator.remainder_times(points, wavenumber, pressure)
+    sources = incident + operator.remainder_times_each(points, wavenumbers, pressure)
     on_surface, inside = np.split(sources, [len(operator)])
     held = real_times(model.smooth_basis.T, on_surface)
     missing = on_surface - real_times(model.smooth_basis, held)
 
-    effect = model.static.solve(missing)
-    echo, echo_inside = model.project(operator.remainder_times(model.points, wavenumber, effect))
+    effect = model.static.solve(missing.reshape(len(operator), -1)).reshape(missing.shape)
+    echo, echo_inside = model.project(
+        operator.remainder_times_each(model.points, wavenumbers, effect)
+    )
+    residual = held - coordinates + echo
     inside += echo_inside - real_times(operator.interior_static, pressure + effect)
-    error = effect + real_times(model.basis, system.solve(held - coordinates + echo, inside))
+    steps = [trial.system.solve(residual[:, i], inside[:, i]) for i, trial in enumerate(trials)]
+    error = effect + real_times(model.basis, np.stack(steps, axis=1))
 
-    scale = np.linalg.norm(pressure)
-    by_element = np.linalg.norm(error, axis=1) / scale
-    worst = by_element.max() * np.sqrt(len(operator))
-    overall = np.linalg.norm(by_element) + model.static.error
-    return Check(float(overall), float(worst), missing, effect / scale)
+    by_element = np.linalg.norm(error, axis=2) / np.linalg.norm(pressure, axis=(0, 2))
+    overall = np.linalg.norm(by_element, axis=0) + model.static.error
+    worst = by_element.max(axis=0) * np.sqrt(len(operator))
+    return [
+        Check(float(overall[i]), float(worst[i]), missing[:, i], effect[:, i])
+        for i in range(len(trials))
+    ]
 
 
-def _waves(points: Floats, wave_vectors: Floats, amplitudes: Complexes) -> Complexes:
-    phase = points @ wave_vectors.T.astype(np.float32)
-    return real_times(np.cos(phase), amplitudes) + 1j * real_times(np.sin(phase), amplitudes)
+def _probe(trial: Trial, points: Floats, probes: int) -> tuple[Complexes, Complexes]:
+    """Return random incident fields (points, probes), and the trial's answers to them."""
+    size, harmonics = trial.coefficients.shape
+    rng = np.random.default_rng([size, int(1e3 * trial.wavenumber)])
+    directions = normalised(rng.standard_normal((48 + probes, 3)))
+    amplitudes = rng.standard_normal((len(directions), 2 * probes), np.float32).view(np.complex64)
+    phase = points @ (trial.wavenumber * directions.T).astype(np.float32)
+    incident = real_times(np.cos(phase), amplitudes) + 1j * real_times(np.sin(phase), amplitudes)
+    expansion = real_harmonics(directions, math.isqrt(harmonics) - 1).T
+    return incident, trial.coefficients @ real_times(expansion, amplitudes)

@@ -15,14 +15,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from ghrtf_array.acoustics import memory
-from ghrtf_array.acoustics.basis import first_vectors, strongest_vectors
+from ghrtf_array.acoustics.basis import first_vectors, mending_vectors
 from ghrtf_array.acoustics.boundary import BoundaryOperator
 from ghrtf_array.acoustics.database import Database, Solution
 from ghrtf_array.acoustics.dense import dense_system
 from ghrtf_array.acoustics.harmonics import degree_needed, incident_harmonics
 from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.reduced import ReducedModel
-from ghrtf_array.acoustics.residual import Check, check_solution
+from ghrtf_array.acoustics.residual import Check, Trial, check_trials
 from ghrtf_array.acoustics.static_solver import StaticSolver
 from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.acoustics.threads import parallel_map, worker_count
@@ -33,11 +33,12 @@ from ghrtf_array.progress import Progress, no_progress
 _log = logging.getLogger(__name__)
 
 _CHECK_PROBES, _GROWTH_PROBES = 4, 96
+_BATCH = 10
 _MARGIN = 0.6
 """An estimate must come this far under the tolerance, because it is only an estimate."""
 _ELEMENT_ALLOWANCE = 2.5
 """Half of the 5 that is promised: one direction can be far worse than the mean of them all."""
-_SETUP_SHARE = 0.4
+_SETUP_SHARE = 0.55
 """About how much of the time passes before the top frequency is done."""
 
 
@@ -99,57 +100,57 @@ class _Sweep:
         model = self._restore_model()
         waiting = self._restore_solutions(model.size)
         while waiting:
-            batch = waiting[: worker_count()] if self._solutions else waiting[:1]
-            del waiting[: len(batch)]
-            attempts = parallel_map(lambda index: self._attempt(model, index), batch)
-            size = model.size
-            for index, (solution, _) in zip(batch, attempts, strict=True):
-                if not self._passes(solution) and model.size > size:
-                    solution, _ = self._attempt(model, index)
-                if not self._passes(solution):
-                    solution = self._refined(model, index)
-                self._finish(index, solution, _SETUP_SHARE)
+            # Neighbouring frequencies are checked together, once the top one has shaped the basis.
+            batch = waiting[: _BATCH if self._solutions else 1]
+            batch = [index for step, index in enumerate(batch) if index == batch[0] - step]
+            failed = []
+            for index, (solution, _) in zip(batch, self._attempt(model, batch), strict=True):
+                if self._excess(solution) <= 1:
+                    self._finish(index, solution, _SETUP_SHARE)
+                else:
+                    failed.append(index)
+            if failed:
+                self._finish(failed[0], self._refined(model, failed[0]), _SETUP_SHARE)
+            waiting = [index for index in waiting if index not in self._solutions]
         return model.basis
 
     def _attempt(
-        self, model: ReducedModel, index: int, probes: int = _CHECK_PROBES
-    ) -> tuple[Solution, Check]:
-        system = model.system(index)
-        coefficients = system.solve(*model.project(self._incident(model.points, index)))
-        check = check_solution(model, system, self._wavenumbers[index], coefficients, probes)
-        return Solution(coefficients, False, check.error, check.worst_element), check
+        self, model: ReducedModel, indices: list[int], probes: int = _CHECK_PROBES
+    ) -> list[tuple[Solution, Check]]:
+        def trial(index: int) -> Trial:
+            system = model.system(index)
+            coefficients = system.solve(*model.project(self._incident(model.points, index)))
+            return Trial(self._wavenumbers[index], system, coefficients)
 
-    def _passes(self, solution: Solution, margin: float = _MARGIN) -> bool:
-        return self._excess(solution) <= margin
+        trials = parallel_map(trial, indices)
+        return [
+            (Solution(done.coefficients, False, check.error, check.worst_element), check)
+            for done, check in zip(trials, check_trials(model, trials, probes), strict=True)
+        ]
 
     def _excess(self, solution: Solution) -> float:
-        """Return the estimated error as a multiple of the error allowed; NaN stays NaN."""
+        """Return the estimated error as a multiple of the error accepted; NaN stays NaN."""
         errors = (solution.error, solution.worst_element_error / _ELEMENT_ALLOWANCE)
-        return float(np.max(errors)) / self._options.tolerance
+        return float(np.max(errors)) / (_MARGIN * self._options.tolerance)
 
     def _refined(self, model: ReducedModel, index: int) -> Solution:
         """Grow the basis until this frequency passes, or else solve it densely."""
         history: list[float] = []
         while True:
-            solution, check = self._attempt(model, index, _GROWTH_PROBES)
+            [(solution, check)] = self._attempt(model, [index], _GROWTH_PROBES)
             history.append(self._excess(solution))
             is_stuck = len(history) > 4 and history[-1] > 0.9 * history[-5]
             if is_stuck or not np.isfinite(history[-1]):
                 break
-            effects = check.effect.view(np.float32)
-            floor = 0.03 * float(np.linalg.norm(effects))
-            fields = check.missing.view(np.float32)
-            vectors = strongest_vectors(model.smooth_basis, fields, effects, floor)
-            if not vectors.size or model.size + vectors.shape[1] > memory.largest_basis(
-                len(fields)
-            ):
+            vectors = mending_vectors(model.smooth_basis, check.missing, check.effect)
+            if not 0 < vectors.shape[1] <= memory.largest_basis(len(vectors)) - model.size:
                 break
             self._grow(model, vectors)
-            solution, _ = self._attempt(model, index)
+            [(solution, _)] = self._attempt(model, [index])
             # Passing with room to spare saves growing again at the next frequency.
-            if self._passes(solution, 0.85 * _MARGIN):
+            if self._excess(solution) <= 0.8:
                 break
-        return solution if self._passes(solution) else self._fall_back(index, solution)
+        return solution if self._excess(solution) <= 1 else self._fall_back(index, solution)
 
     def _fall_back(self, index: int, best: Solution) -> Solution:
         shortfall = (

@@ -150,7 +150,7 @@ def _skeleton(gram: Floats, tolerance: float) -> tuple[Indices, Indices, Floats]
 
 
 def _bisected(points: Floats, elements: Indices) -> list[Indices]:
-    """Halve `elements` across their longest side, to a power of two of leaves, siblings adjacent."""
+    """Halve `elements` along their longest side again and again; siblings stay adjacent."""
     leaves = [elements]
     while len(leaves[0]) > _LEAF_ELEMENTS:
         along = (points[leaf, np.ptp(points[leaf], axis=0).argmax()] for leaf in leaves)

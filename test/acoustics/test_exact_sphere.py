@@ -54,7 +54,10 @@ def test_in_the_free_field_the_nearer_microphone_peaks_first():
 
 @pytest.mark.parametrize("size", [0.2, 3, 13, 40])
 def test_harmonics_add_up_to_plane_waves(size):
-    points, directions = sphere_directions(50) * np.linspace(0, 1, 50)[:, None], sphere_directions(9)
+    points, directions = (
+        sphere_directions(50) * np.linspace(0, 1, 50)[:, None],
+        sphere_directions(9),
+    )
     degree = degree_needed(size)
     waves = incident_harmonics(points, size, degree) @ real_harmonics(directions, degree).T
     assert abs(waves - np.exp(1j * size * points @ directions.T)).max() < 5e-3

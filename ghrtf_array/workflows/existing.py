@@ -1,0 +1,116 @@
+"""From a file of microphone positions to the model of that array."""
+
+import dataclasses
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
+from ghrtf_array.acoustics.closest import closest_points
+from ghrtf_array.acoustics.database import Database
+from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.arrays import Floats
+from ghrtf_array.directions import normalised
+from ghrtf_array.errors import InputError
+from ghrtf_array.io.files import check_output
+from ghrtf_array.io.geometry import Microphones, read_microphones
+from ghrtf_array.io.geometry_options import GeometryOptions
+from ghrtf_array.io.sofa import write_model
+from ghrtf_array.model import ArrayModel
+from ghrtf_array.progress import Progress, no_progress
+from ghrtf_array.workflows.head_options import HeadOptions
+from ghrtf_array.workflows.model import head_model
+from ghrtf_array.workflows.solve import cached_database, head_database, head_surface, is_database
+
+_log = logging.getLogger(__name__)
+
+_WARNING_DISTANCE = 0.005
+_SAME_POINT = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelJob:
+    """An array on `head`, or else on a sphere of `radius` metres, or else in the free field."""
+
+    microphones: Path
+    out: Path
+    report: Path | None
+    head: str | None
+    radius: float | None
+    geometry: GeometryOptions
+    cad: HeadOptions
+    solve: SolveOptions
+
+
+def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
+    """Write the model, and its report if one is asked for."""
+    inputs = [job.microphones, *([job.head] if job.head else [])]
+    check_output(job.out, *inputs)
+    if job.report:
+        check_output(job.report, job.out, *inputs)
+    microphones = read_microphones(job.microphones, job.geometry, link=job.cad.link)
+
+    database = None
+    if job.head is not None:
+        model, database = _on_head(job, job.head, microphones, progress)
+    elif job.radius is not None:
+        model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
+    else:
+        model = free_field_model(microphones.positions, job.solve.sound_speed)
+    frame = microphones.frame or model.frame
+    model = dataclasses.replace(model, names=microphones.names, frame=frame)
+    if job.report:
+        from ghrtf_array.workflows.array_report import write_array_report  # Slow to import.
+
+        write_array_report(job.report, model, job.microphones.name, database, progress=progress)
+    write_model(job.out, model)
+    if microphones.channels not in (None, tuple(range(1, model.microphones + 1))):
+        channels = ",".join(map(str, microphones.channels or ()))
+        _log.info("With this array's recordings, use --channels %s.", channels)
+    return model
+
+
+def _on_head(
+    job: ModelJob, head: str, microphones: Microphones, progress: Progress
+) -> tuple[ArrayModel, Database | None]:
+    database = head_database(head, job.cad, job.solve) if is_database(head) else None
+    surface = database.surface if database else head_surface(head, job.cad, job.solve)
+    options = database.options if database else job.solve
+    _check_moves(microphones, closest_points(surface, microphones.positions).points, "the head")
+    model = head_model(surface, microphones.positions, options, progress)
+    if job.report and database is None:
+        database = cached_database(surface, options, progress)
+    return model, database
+
+
+def _on_sphere(microphones: Microphones, radius: float, speed_of_sound: float) -> ArrayModel:
+    reach = np.linalg.norm(microphones.positions, axis=1)
+    if not 0.005 <= radius <= 1:
+        raise InputError(
+            f"A sphere's radius must be from 0.005 to 1, in metres, not {radius:g}. "
+            f"These microphones are about {np.median(reach):.4g} m from the origin."
+        )
+    if reach.min() < _SAME_POINT:
+        raise InputError(
+            f"{microphones.names[reach.argmin()]} is at the sphere's centre. "
+            "Give positions on its surface, or use --free-field."
+        )
+    _check_moves(microphones, radius * normalised(microphones.positions), "the sphere")
+    return sphere_model(microphones.positions, radius, speed_of_sound)
+
+
+def _check_moves(microphones: Microphones, moved: Floats, body: str) -> None:
+    names, hint = microphones.names, "Check the positions' units and frame."
+    together = np.linalg.norm(moved[:, None] - moved, axis=2) < _SAME_POINT
+    for first, second in np.argwhere(np.triu(together, 1)):
+        raise InputError(f"{names[first]} and {names[second]} meet at one point of {body}. {hint}")
+    distances = np.linalg.norm(moved - microphones.positions, axis=1)
+    far = [
+        f"{name} by {1000 * distance:.1f} mm"
+        for name, distance in zip(names, distances, strict=True)
+        if distance > _WARNING_DISTANCE
+    ]
+    if far:
+        _log.warning("Moved to the surface of %s: %s. %s", body, ", ".join(far), hint)
