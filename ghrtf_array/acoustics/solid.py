@@ -1,0 +1,124 @@
+"""The solid that sound cannot enter, found on a voxel grid by rolling a ball over the CAD.
+
+Only the positions of the triangles count, so winding, holes, overlaps and inner parts do no harm.
+"""
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import marching_cubes
+
+from ghrtf_array.acoustics.compiled import compiled
+from ghrtf_array.acoustics.mesh_checks import largest_part
+from ghrtf_array.acoustics.remesh import plain_surface
+from ghrtf_array.acoustics.surface import Surface
+from ghrtf_array.acoustics.vectors import along, dot, minus, row
+from ghrtf_array.arrays import Floats, Mask
+from ghrtf_array.directions import sphere_directions
+
+_VIEWPOINTS_ACROSS = 44
+_RAYS = 96
+_ENCLOSED = 0.47
+"""Air is in a pocket if it sees less of the sky than this. Level with an opening it sees half."""
+_NECK_DEPTH = 0.2
+"""A pocket that opens downwards is a neck if part of it sees less of the sky than this."""
+_BOTTLENECK = 1.3
+
+
+def envelope(triangles: Floats, voxel: float, ball: float, clearance: float) -> Surface:
+    """Return a fine closed surface that stands `clearance` off the outside of `triangles`.
+
+    It bridges what a ball of radius `ball` cannot enter, and caps hollows. Lengths are in metres.
+    """
+    margin = ball + 2.5 * voxel
+    corner = triangles.min(axis=(0, 1)) - margin
+    shape = np.ceil((triangles.max(axis=(0, 1)) + margin - corner) / voxel).astype(int) + 1
+    walls = np.zeros(shape, dtype=bool)
+    _rasterise(((triangles - corner) / voxel).reshape(-1, 3), walls)
+
+    radius = ball / voxel
+    room = ndimage.distance_transform_edt(~walls)
+    outside = _reached(room > radius)
+    hollows = _hollows(room, outside, radius)
+    if hollows.any():
+        outside = _reached(ndimage.distance_transform_edt(~(walls | hollows)) > radius)
+    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(~outside), 0.8)
+    level = radius - clearance / voxel + 0.3  # Voxel centres overstate distances a little.
+    vertices, faces, _, _ = marching_cubes(
+        depth, level, gradient_direction="ascent", method="lorensen"
+    )
+    return largest_part(plain_surface(corner + voxel * vertices.astype(float), faces))
+
+
+def _reached(free: Mask) -> Mask:
+    """Return the part of `free` that is joined to the grid's border."""
+    labels, _ = ndimage.label(free)
+    return labels == labels[0, 0, 0]
+
+
+def _hollows(room: Floats, outside: Mask, radius: float) -> Mask:
+    """Return the air that the ball can reach, but that is the inside of a head.
+
+    `room` is each voxel's distance from a wall. A pocket of air is inside if it is large beside
+    the material round it, wider than its openings, or a neck. Dents and through-holes are not.
+    """
+    stride = max(1, round(max(room.shape) / _VIEWPOINTS_ACROSS))
+    coarse = (slice(None, None, stride),) * 3
+    air, width = outside[coarse], room[coarse]
+    rays = sphere_directions(_RAYS)
+    escapes = _escapes(room, stride * np.argwhere(air).astype(float), rays)
+    sky, rise = np.full(air.shape, 0.5), np.zeros(air.shape)
+    sky[air], rise[air] = escapes.mean(axis=1), escapes @ rays[:, 2] / _RAYS
+
+    pockets, _ = ndimage.label(sky < _ENCLOSED)
+    sizes = np.bincount(pockets.ravel())[1:]
+    beside_open_air = ndimage.binary_dilation(air & (pockets == 0))
+    material = np.count_nonzero(~air & ~(ndimage.distance_transform_edt(~air) * stride < radius))
+    for label in np.argsort(-sizes, kind="stable") + 1:
+        pocket = pockets == label
+        mouth = width[pocket & beside_open_air].max(initial=radius)
+        is_shell = sizes[label - 1] > material / 2
+        is_chamber = width[pocket].max() > _BOTTLENECK * mouth
+        is_neck = sky[pocket].min() < _NECK_DEPTH and rise[pocket].sum() < -0.6 * sky[pocket].sum()
+        if is_shell or is_chamber or is_neck:
+            material += sizes[label - 1]
+        else:
+            sky[pocket] = 0.5
+    if sky.min() >= _ENCLOSED:
+        return np.zeros_like(outside)
+    fine = ndimage.affine_transform(
+        sky, np.eye(3) / stride, output_shape=room.shape, order=1, mode="nearest"
+    )
+    return outside & (fine < _ENCLOSED)
+
+
+@compiled
+def _rasterise(corners: Floats, walls: Mask) -> None:
+    """Mark the voxels that triangles pass through. `corners` is (3 * triangles, 3), in voxels."""
+    for first in range(0, len(corners), 3):
+        a = row(corners, first)
+        ab, ac = minus(row(corners, first + 1), a), minus(row(corners, first + 2), a)
+        bc = minus(ac, ab)
+        rows = int(1.5 * np.sqrt(max(dot(ab, ab), dot(ac, ac)))) + 1
+        for i in range(rows + 1):
+            start = along(a, ab, i / rows)
+            columns = int(1.5 * np.sqrt(dot(bc, bc)) * i / rows) + 1
+            for j in range(columns + 1):
+                x, y, z = along(start, bc, i / rows * j / columns)
+                walls[int(x + 0.5), int(y + 0.5), int(z + 0.5)] = True
+
+
+@compiled
+def _escapes(room: Floats, origins: Floats, rays: Floats) -> Mask:
+    """Return which rays leave the grid without meeting a wall, (origins, rays)."""
+    escapes = np.ones((len(origins), len(rays)), np.bool_)
+    nx, ny, nz = room.shape
+    for i in range(len(origins)):
+        for j in range(len(rays)):
+            x, y, z = row(origins, i)
+            while 0 <= x < nx - 1 and 0 <= y < ny - 1 and 0 <= z < nz - 1:
+                step = room[int(x + 0.5), int(y + 0.5), int(z + 0.5)] - 0.5
+                if step < 0:
+                    escapes[i, j] = False
+                    break
+                x, y, z = along((x, y, z), row(rays, j), step)
+    return escapes

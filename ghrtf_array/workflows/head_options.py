@@ -1,0 +1,37 @@
+"""How to read a head's CAD."""
+
+from dataclasses import dataclass
+
+from ghrtf_array.errors import InputError
+from ghrtf_array.options import Options, option
+
+METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+AXES = ("x", "y", "z", "-x", "-y", "-z")
+
+
+@dataclass(frozen=True)
+class HeadOptions(Options):
+    """What a mesh file cannot say for itself."""
+
+    units: str | None = option(
+        None,
+        "The mesh's unit of length. Left out, it is inferred from the head's size.",
+        choices=tuple(METRES_PER_UNIT),
+    )
+    forward: str = option("x", "The mesh's axis that points out of the face.", metavar="AXIS")
+    up: str = option("z", "The mesh's axis that points up, such as z or -y.", metavar="AXIS")
+    link: str | None = option(None, "The head's link, if HEAD is a URDF.", metavar="NAME")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("forward", "up"):
+            typed = getattr(self, name)
+            axis = typed.strip().lower().replace("\N{MINUS SIGN}", "-").removeprefix("+")
+            if axis not in AXES:
+                raise InputError(f"{name} cannot be {typed!r}. Choose from {', '.join(AXES)}.")
+            object.__setattr__(self, name, axis)
+        if self.forward[-1] == self.up[-1]:
+            raise InputError(
+                f"forward ({self.forward}) and up ({self.up}) lie on one axis. "
+                "Give both --forward and --up, at right angles."
+            )

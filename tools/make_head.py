@@ -1,0 +1,105 @@
+"""Sculpt the bundled dummy head: `python tools/make_head.py data/head.ply`.
+
+The head is a blend of simple solids, given by a function that is negative inside and near the
+distance to the skin. Lengths are in millimetres, from the point midway between the ears.
+"""
+
+import sys
+
+import numpy as np
+from skimage.measure import marching_cubes
+
+from ghrtf_array.acoustics.remesh import plain_surface, remesh
+from ghrtf_array.io.surface_file import write_surface
+
+ELEMENTS = 6872
+GRID_STEP = 2.5
+
+
+def ellipsoid(points, centre, radii):
+    scaled = (points - centre) / radii
+    size = np.linalg.norm(scaled, axis=-1)
+    return size * (size - 1) / (np.linalg.norm(scaled / radii, axis=-1) + 1e-12)
+
+
+def limb(points, start, end, start_radius, end_radius):
+    """A tapering rod with round ends."""
+    axis = np.subtract(end, start)
+    share = np.clip((points - start) @ axis / (axis @ axis), 0, 1)
+    gap = np.linalg.norm(points - start - share[..., None] * axis, axis=-1)
+    return gap - start_radius - share * (end_radius - start_radius)
+
+
+def join(first, second, blend):
+    overlap = np.maximum(blend - np.abs(first - second), 0)
+    return np.minimum(first, second) - overlap**2 / (4 * blend)
+
+
+def carve(solid, tool, blend):
+    return -join(-solid, tool, blend)
+
+
+def turned(points, axis, degrees):
+    """Return the points in a frame that is turned about one axis."""
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    i, j = (axis + 1) % 3, (axis + 2) % 3
+    matrix = np.eye(3)
+    matrix[[i, i, j, j], [i, j, i, j]] = cosine, -sine, sine, cosine
+    return points @ matrix
+
+
+def skull_and_jaw(p):
+    solid = ellipsoid(p, (-2, 0, 44), (96, 75, 80))
+    solid = join(solid, ellipsoid(p, (42, 0, 52), (48, 54, 50)), 14)
+    solid = join(solid, ellipsoid(p, (36, 0, -20), (54, 60, 68)), 18)
+    solid = join(solid, limb(p, (16, 38, -46), (68, 8, -80), 15, 14), 20)
+    solid = join(solid, ellipsoid(p, (77, 0, -82), (15, 20, 15)), 10)
+    return join(solid, ellipsoid(p, (58, 38, -8), (22, 19, 19)), 16)
+
+
+def with_face(solid, p):
+    solid = join(solid, limb(p, (82, 12, 35), (70, 40, 36), 8, 7), 12)
+    solid = carve(solid, ellipsoid(p, (93, 33, 17), (20, 21, 12)), 12)
+    solid = join(solid, ellipsoid(p, (65, 31, 16), (13, 17, 11)), 4)
+    nose = limb(p, (84, 0, 22), (103, 0, -17), 6, 9)
+    nose = join(nose, ellipsoid(p, (92, 11, -21), (10, 8, 7.5)), 7)
+    solid = join(solid, nose, 8)
+    solid = join(solid, ellipsoid(p, (72, 0, -47), (20, 29, 24)), 10)
+    upper_lip = limb(p, (92, 0, -44), (81, 22, -49), 5.5, 3)
+    lower_lip = limb(p, (90, 0, -56), (80, 20, -52), 6, 3)
+    return join(solid, np.minimum(upper_lip, lower_lip), 4)
+
+
+def ear(p):
+    local = turned(turned(p - (-10, 77, 4), 2, -24), 1, -14)
+    flap = ellipsoid(local, (0, 0, 6), (19, 8, 25))
+    flap = join(flap, ellipsoid(local, (3, -1, -17), (11, 7, 14)), 6)
+    flap = join(flap, ellipsoid(local, (6, -9, 0), (14, 11, 20)), 5)
+    return carve(flap, ellipsoid(local, (3, 10, 3), (11, 9, 17)), 4)
+
+
+def head(points):
+    p = np.stack([points[..., 0], np.abs(points[..., 1]), points[..., 2]], axis=-1)
+    solid = join(with_face(skull_and_jaw(p), p), ear(p), 5)
+    solid = join(solid, limb(p, (-6, 0, -30), (-20, 0, -150), 49, 52), 18)
+    return carve(solid, p[..., 2] + 128, 8)
+
+
+def onto_skin(points, _normals):
+    for _ in range(2):
+        value = head(points)
+        slope = np.stack([head(points + 1e-3 * axis) - value for axis in np.eye(3)], 1) / 1e-3
+        points = points - slope * (value / np.sum(slope**2, axis=1))[:, None]
+    return points
+
+
+def make_head():
+    corner = np.array([-110.3, -101.25, -136.1])
+    grid = corner + GRID_STEP * np.moveaxis(np.indices((94, 82, 110)), 0, -1)
+    vertices, faces, _, _ = marching_cubes(head(grid), 0)
+    surface = remesh(plain_surface(corner + GRID_STEP * vertices, faces), ELEMENTS, onto_skin)
+    return plain_surface(surface.vertices / 1000, surface.faces)
+
+
+if __name__ == "__main__":
+    write_surface(sys.argv[1], make_head())
