@@ -48,13 +48,19 @@ class Reader(AudioStream):
             raise no_audio(self.name)
 
 
+class _ForwardFile(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Stop soundfile seeking after each read, which fails in FLAC of unstated length."""
+        return False
+
+
 class DecodedReader(Reader):
     """Any file that libsndfile knows."""
 
     def __init__(self, file: Path) -> None:
         self.name = str(file)
         try:
-            self._file = soundfile.SoundFile(bytes(file))
+            self._file = _ForwardFile(bytes(file))
         except soundfile.LibsndfileError as error:
             raise InputError(
                 f"{file} cannot be read as audio: {error.error_string.rstrip('.')}. Give WAV or "

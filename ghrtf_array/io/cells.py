@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from enum import Enum
+from functools import lru_cache
 
 
 class Quantity(Enum):
@@ -36,7 +37,6 @@ UNITS: dict[Quantity, dict[str, float]] = {
     },
     Quantity.ANGLE: {
         "°": 1.0,
-        "o": 1.0,  # What the ordinal sign, often typed for degrees, normalises to.
         **_spellings(1.0, "deg", "degree"),
         **_spellings(180 / math.pi, "rad", "radian"),
     },
@@ -52,8 +52,12 @@ UNITS: dict[Quantity, dict[str, float]] = {
     },
 }
 
-_MINUS_SIGNS = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
-_INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060], None)
+_LOOK_ALIKES = {
+    **dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-"),
+    **dict.fromkeys([0x00BA, 0x02DA], "°"),
+    **dict.fromkeys([0x00AD, 0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060], ""),
+    0x2019: "'",
+}
 _NUMBER = re.compile(r"([-+]?) ?([.,]?\d[\d.,' ]{0,40}?)(e[-+]?\d{1,3})? ?([^\W\d_]{0,12}|°)")
 _GROUPED = re.compile(r"([1-9]\d{0,2}(?:([.,' ])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,e])")
@@ -63,10 +67,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def tidy(cell: str) -> str:
     """Return a cell for comparison: lower case, with plain spaces, digits and minus signs."""
-    plain = unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS | _INVISIBLE)
+    plain = unicodedata.normalize("NFKC", cell.translate(_LOOK_ALIKES))
     return " ".join(plain.lower().split())
 
 
+@lru_cache(maxsize=256)
 def heading_readings(cell: str) -> list[tuple[str, str]]:
     """Return the (name, unit) pairs that a heading such as `x [mm]` or `az_deg` could mean."""
     text = tidy(cell[:200]).lstrip("#% ").rstrip(":* ")
@@ -94,6 +99,14 @@ def parse_number(cell: str) -> tuple[float, str] | None:
         return None
     value = float(sign + digits + exponent)
     return (value, unit) if math.isfinite(value) else None
+
+
+def plain_number(cell: str) -> float:
+    """Return the value of a number that has no unit, or raise `ValueError`."""
+    number = parse_number(cell)
+    if number is None or number[1]:
+        raise ValueError(f"{cell[:40]!r} is not a plain number")
+    return number[0]
 
 
 def doubtful_mark(cell: str) -> str:

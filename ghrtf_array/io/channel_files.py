@@ -11,6 +11,7 @@ from pathlib import Path
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.stream import MAX_CHANNELS
+from ghrtf_array.io.text import natural_order
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +34,7 @@ def channel_files(path: PathLike | Sequence[PathLike]) -> list[Path]:
         files = [Path(match) for match in glob.glob(str(place))] or [place]  # noqa: PTH207
     if len(files) > MAX_CHANNELS:
         raise InputError(f"{place} names over {MAX_CHANNELS} files. Give one for each channel.")
-    files.sort(key=_natural_order)
+    files.sort(key=natural_order)
     if len(files) > 1:
         _log.info("Channels, in order: %s.", ", ".join(file.name for file in files))
     return files
@@ -53,9 +54,3 @@ def _numbered_series(folder: Path) -> list[Path]:
             f"Give one file, or a pattern such as '{example}' for a file per channel."
         )
     return series[patterns[0]]
-
-
-def _natural_order(file: Path) -> list[tuple[str, int]]:
-    """Put ch2 before ch10."""
-    pieces = re.findall(r"(\D*)(\d*)", str(file).lower())
-    return [(text, int(digits or -1)) for text, digits in pieces]

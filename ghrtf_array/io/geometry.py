@@ -13,6 +13,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
+from ghrtf_array.io.acoular import read_acoular_geometry
 from ghrtf_array.io.cells import UNITS, Quantity, parse_number
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.geometry_options import GeometryOptions
@@ -21,6 +22,8 @@ from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.stream import MAX_CHANNELS
 from ghrtf_array.io.tables import Column, Table, read_table
 from ghrtf_array.io.text import parse_xml, read_text
+from ghrtf_array.io.urdf import Robot
+from ghrtf_array.io.urdf_microphones import carrying_link, microphone_links
 from ghrtf_array.model import MAX_MICROPHONES, default_names
 
 _log = logging.getLogger(__name__)
@@ -32,6 +35,7 @@ _COLUMNS = (
     *(Column(a, Quantity.LENGTH, (f"pos_{a}", f"{a}_pos", f"position_{a}")) for a in "xyz"),
 )
 _LAYOUTS = (("x", "y", "z"), ("name", "x", "y", "z"), ("x", "y", "z", "name"))
+_SUMMARIES = ("total", "sum", "mean", "average", "centroid")
 _MAX_METRES = 3.0
 """An array this wide, in its file's own numbers, can still be in metres."""
 _MIN_MILLIMETRES = 40.0
@@ -95,11 +99,12 @@ def _from_table(table: Table) -> tuple[Microphones, bool]:
         for row, axis in np.argwhere(~stated & (positions != 0))[:1]:
             raise table.error(row, f"{'xyz'[axis]} has no unit, but others do. Give each its unit.")
     names = table.text("name") if "name" in table else [""] * len(table)
+    for row in (row for row, name in enumerate(names) if name.lower() in _SUMMARIES):
+        raise table.error(row, f"{names[row]} is not a microphone. Remove the row, or rename it.")
     if not table.header and len(set(names)) > 1:
         _check_numbering(table, names)
-    named = tuple(name or own for name, own in zip(names, default_names(len(table)), strict=True))
     channels = _channels(table) if "channel" in table else None
-    return Microphones(named, positions, channels), bool(stated.any())
+    return Microphones(_named(names), positions, channels), bool(stated.any())
 
 
 def _check_numbering(table: Table, names: list[str]) -> None:
@@ -124,20 +129,21 @@ def _from_xml(
     root = parse_xml(text, file)
     if root.tag == "robot":
         return _from_urdf(file, options.mic_frames, link), True
-    points = [{k.lower(): v for k, v in point.attrib.items()} for point in root.iter("pos")]
-    _check_count(len(points), file)
-    names, positions = [], []
-    for point, own in zip(points, default_names(len(points)), strict=True):
-        names.append(point.get("name", "").strip() or own)
-        numbers = [parse_number(point.get(axis, "")) for axis in "xyz"]
-        positions.append([number[0] for number in numbers if number and not number[1]])
-        if len(positions[-1]) != 3:
-            raise InputError(f"{file}: {names[-1]} needs a plain number for each of x, y and z.")
-    return Microphones(tuple(names), np.array(positions)), False
+    names, positions = read_acoular_geometry(root, file)
+    return Microphones(_named(names), positions), False
+
+
+def _named(names: list[str]) -> tuple[str, ...]:
+    return tuple(name or own for name, own in zip(names, default_names(len(names)), strict=True))
 
 
 def _from_urdf(file: Path, patterns: tuple[str, ...], link: str | None) -> Microphones:
-    raise InputError(f"{file}: URDF")
+    robot = Robot(file)
+    names = microphone_links(robot, patterns)
+    _check_count(len(names), file)
+    carrier = carrying_link(robot, names)
+    positions = np.array([robot.pose(name, link or carrier)[:3, 3] for name in names])
+    return Microphones(tuple(names), positions, frame=link or carrier)
 
 
 def _metres_per_unit(positions: Floats, units: str | None, file: Path) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,25 +22,6 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 def parse_libconfig(text: str, file: Path) -> dict[str, Any]:
     """Return groups as dicts, lists and arrays as lists, and every other value as its text."""
     return _Parser(text, file).group("", 0)
-
-
-def format_libconfig(settings: Mapping[str, object], indent: str = "") -> str:
-    """Return the text of settings that are mappings, lists, numbers and plain words."""
-    return "".join(
-        f"{indent}{name} = {_format(item, indent)};\n" for name, item in settings.items()
-    )
-
-
-def _format(value: object, indent: str) -> str:
-    inner = f"{indent}    "
-    if isinstance(value, Mapping):
-        return f"{{\n{format_libconfig(value, inner)}{indent}}}"
-    if not isinstance(value, list):
-        return f'"{value}"' if isinstance(value, str) else repr(value)
-    items = [_format(item, inner) for item in value]
-    if any("\n" in item for item in items):
-        return f"(\n{inner}" + f",\n{inner}".join(items) + f"\n{indent})"
-    return f"({', '.join(items)})"
 
 
 class _Parser:

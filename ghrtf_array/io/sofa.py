@@ -121,12 +121,15 @@ def _stored_model(sofa: SofaFile) -> ArrayModel:
     delay, speed = float(ours("Delay")), float(ours("SpeedOfSound"))
     if not (np.isfinite([x, y, z, high, delay, speed]).all() and speed > 0 and 0 <= low < high):
         raise ValueError("its GHRTF attributes are out of range")
+    responses, names = sofa.impulse_responses(), tuple(map(str, ours("Names")))
+    if len(names) != responses.shape[1]:
+        raise ValueError("GHRTFNames does not name each microphone")
     return ArrayModel(
-        responses=sofa.impulse_responses(),
+        responses=responses,
         sample_rate=sofa.sample_rate(),
         directions=sofa.sources()[0],
         positions=sofa.receivers() if ours("PositionsKnown") else None,
-        names=tuple(map(str, ours("Names"))),
+        names=names,
         delay=delay,
         centre=(x, y, z),
         frame=sofa.text("GHRTFFrame"),

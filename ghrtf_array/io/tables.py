@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
+import dataclasses
 import io
 import itertools
 import math
@@ -49,6 +51,9 @@ class Column:
         return next((unit for name, unit in cells.heading_readings(heading) if name in names), None)
 
 
+Found = dict[str, tuple[Column, int, str]]
+"""For each column that is present: its place in a row, and its heading's unit."""
+
 AZIMUTH = Column("azimuth", Quantity.ANGLE, ("az", "azi", "azim"))
 ELEVATION = Column("elevation", Quantity.ANGLE, ("el", "ele", "elev"))
 
@@ -61,8 +66,7 @@ class Table:
     header: Sequence[str]
     """As typed; empty if there is none."""
     rows: Sequence[Row]
-    found: dict[str, tuple[Column, int, str]]
-    """For each column that is present: its place in a row, and its heading's unit."""
+    found: Found
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -87,7 +91,7 @@ class Table:
                 raise self.error(row, f"{name} is {cell[:40]!r}. Write a number there.")
             unit = number[1] or heading_unit
             if unit not in factors:
-                known = ", ".join(word for word in factors if 1 <= len(word) <= 3 and word != "o")
+                known = ", ".join(word for word in factors if 1 <= len(word) <= 3)
                 raise self.error(row, f"{name} is in {unit!r}. Use {known or 'no unit'}.")
             values[row] = number[0] * factors[unit]
         return values
@@ -134,7 +138,9 @@ def read_table(
     """
     file = Path(path).expanduser()
     lines = _lines(read_text(file, what, megabytes=MAX_MEGABYTES) if text is None else text, file)
-    table = _with_header(file, lines, columns) or _without_header(file, lines, columns, layouts)
+    table = _with_header(file, lines, columns)
+    if table is None:
+        table = _without_header(file, lines, columns, layouts)
     if table is None:
         raise _unrecognised(file, lines, columns, what)
     if not table.rows:
@@ -173,24 +179,33 @@ def _lines(text: str, file: Path) -> list[str]:
 
 
 def _rows(lines: Sequence[str], delimiter: str, file: Path) -> Iterator[Row]:
-    """Yield the rows that are not empty, without their empty last cells."""
+    """Yield the rows that are neither empty nor a ruled line, without their empty last cells."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     spaced = (["".join(cell) for cell in _SPACED_CELL.findall(line)] for line in lines)
+    first = 1
     try:
-        for count, row in enumerate(spaced if delimiter == " " else reader, 1):
+        for row in spaced if delimiter == " " else reader:
+            if reader.line_num == len(lines) and row and row[-1].endswith("\n"):
+                raise csv.Error
             row = [cell.strip() for cell in row]
             while row and not row[-1]:
                 row.pop()
-            if row:
-                yield count if delimiter == " " else reader.line_num, row
+            if any(cell.strip("-=_") for cell in row):
+                yield first, row
+            first = max(first, reader.line_num) + 1
     except csv.Error:
-        raise InputError(f"{file} has a quotation mark that is never closed. Remove it.") from None
+        raise InputError(
+            f"{file}, line {first}: a quotation mark is left open. Close it."
+        ) from None
 
 
 def _starts(lines: Sequence[str], file: Path) -> Iterator[tuple[str, list[Row]]]:
     """Yield the first rows as each delimiter would split them."""
     for delimiter in _DELIMITERS:
-        yield delimiter, list(itertools.islice(_rows(lines, delimiter, file), _HEADER_WITHIN))
+        start: list[Row] = []
+        with contextlib.suppress(InputError):  # Under the wrong delimiter, quotes need not pair.
+            start.extend(itertools.islice(_rows(lines, delimiter, file), _HEADER_WITHIN))
+        yield delimiter, start
 
 
 def _with_header(file: Path, lines: Sequence[str], columns: Sequence[Column]) -> Table | None:
@@ -229,7 +244,7 @@ def _with_header(file: Path, lines: Sequence[str], columns: Sequence[Column]) ->
 def _without_header(
     file: Path, lines: Sequence[str], columns: Sequence[Column], layouts: Sequence[Sequence[str]]
 ) -> Table | None:
-    named = {column.name: column for column in columns}
+    named = {column.name: dataclasses.replace(column, required=True) for column in columns}
     for (delimiter, start), layout in itertools.product(_starts(lines, file), layouts):
         found = {name: (named[name], place, "") for place, name in enumerate(layout)}
         for line, row in start:
@@ -242,12 +257,12 @@ def _without_header(
     return None
 
 
-def _match(header: Sequence[str], columns: Sequence[Column]) -> dict[str, tuple[Column, int, str]]:
+def _match(header: Sequence[str], columns: Sequence[Column]) -> Found:
     units = ((c, place, c.unit_in(text)) for place, text in enumerate(header[:64]) for c in columns)
     return {column.name: (column, place, unit) for column, place, unit in units if unit is not None}
 
 
-def _fits(row: Sequence[str], found: dict[str, tuple[Column, int, str]]) -> bool:
+def _fits(row: Sequence[str], found: Found) -> bool:
     """Whether the row has a number wherever one is required."""
     return all(
         place < len(row) and cells.parse_number(row[place]) is not None
@@ -256,7 +271,7 @@ def _fits(row: Sequence[str], found: dict[str, tuple[Column, int, str]]) -> bool
     )
 
 
-def _is_comment(row: Sequence[str], found: dict[str, tuple[Column, int, str]]) -> bool:
+def _is_comment(row: Sequence[str], found: Found) -> bool:
     """A name such as `#1` does not make its row a comment, but `# old` does."""
     return row[0].startswith("#") and not (re.fullmatch(r"#\d+", row[0]) and _fits(row, found))
 
@@ -269,9 +284,7 @@ def _is_title(row: Sequence[str], line: str, width: int) -> bool:
     return len(row) != width and numbers < 2
 
 
-def _units_row(
-    row: Sequence[str], found: dict[str, tuple[Column, int, str]]
-) -> dict[str, tuple[Column, int, str]] | None:
+def _units_row(row: Sequence[str], found: Found) -> Found | None:
     """Return `found` with the units of a second header row, if `row` is one."""
     result = dict(found)
     for name, (column, place, _) in found.items():

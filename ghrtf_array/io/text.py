@@ -55,6 +55,12 @@ def parse_xml(text: str, file: Path) -> Element:
         raise InputError(f"{file} is not valid XML: {error}. Correct it there.") from None
 
 
+def natural_order(name: object) -> list[tuple[str, int]]:
+    """Return a key that sorts ch2 before ch10."""
+    pieces = re.findall(r"(\D*)(\d{0,18})", str(name).lower())
+    return [(text, int(digits or -1)) for text, digits in pieces]
+
+
 def _decode(content: bytes, file: Path) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
