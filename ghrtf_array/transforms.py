@@ -40,17 +40,17 @@ class _Link:
     poses: list[Floats] = field(default_factory=list)
     """Each is x, y, z and a unit quaternion."""
 
-    def at(self, stamp_ns: int, tolerance_ns: float) -> Transform | None:
+    def at(self, stamp_ns: int, tolerance: float, bridge: float) -> Transform | None:
         if self.static:
             return _transform(self.poses[-1])
         following = bisect.bisect(self.stamps, stamp_ns)
         before, after = max(following - 1, 0), min(following, len(self.stamps) - 1)
         start, end = self.stamps[before], self.stamps[after]
-        if start < end <= start + 2 * tolerance_ns:
+        if start < end <= start + max(2 * tolerance, bridge) * 1e9:
             part = (stamp_ns - start) / (end - start)
             return _transform(_between(self.poses[before], self.poses[after], part))
         nearest = before if stamp_ns - start <= end - stamp_ns else after
-        is_near = abs(self.stamps[nearest] - stamp_ns) <= tolerance_ns
+        is_near = abs(self.stamps[nearest] - stamp_ns) <= tolerance * 1e9
         return _transform(self.poses[nearest]) if is_near else None
 
 
@@ -66,12 +66,12 @@ class TransformTree:
         """Every frame that has been named."""
         return {*self._links, *(link.parent for link in self._links.values())}
 
-    def add(self, message: Any, *, static: bool = False) -> None:
-        """Take in a `geometry_msgs/TransformStamped`. One that is no rigid motion is ignored."""
+    def add(self, message: Any, *, static: bool = False) -> bool:
+        """Take in a `geometry_msgs/TransformStamped`, if it is a rigid motion, and say whether."""
         shift, turn = message.transform.translation, message.transform.rotation
         pose = np.array([shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w])
         if not np.isfinite(pose).all() or not pose[3:].any():
-            return
+            return False
         parent, child = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
         stamp, link = stamp_ns(message.header.stamp), self._links.get(child)
         # A stamp from before all that is kept means that the clock has started again.
@@ -84,28 +84,43 @@ class TransformTree:
         expired = bisect.bisect(link.stamps, link.stamps[-1] - self._history_ns) - 1
         if expired > 0:
             del link.stamps[:expired], link.poses[:expired]
+        return True
 
     def lookup(
-        self, target: str, source: str, stamp_ns: int, tolerance: float = 0.25
+        self, target: str, source: str, stamp_ns: int, tolerance: float = 0.25, bridge: float = 0.0
     ) -> Transform | None:
         """Return the transform from `source` to `target` at a time, or None if it is not known.
 
-        Each moving link on the way needs a message within `tolerance` seconds of that time.
+        Each moving link on the way needs a message within `tolerance` seconds of that time, or
+        one on either side of it that are at most `bridge` seconds apart.
         """
-        up, down = self._ancestry(frame_name(source)), self._ancestry(frame_name(target))
-        common = next((frame for frame in up if frame in down), None)
-        if common is None:
+        if (path := self._path(target, source)) is None:
             return None
         sides = []
-        for chain in (up, down):
+        for links in path:
             side = Transform()
-            for frame in chain[: chain.index(common)]:
-                step = self._links[frame].at(stamp_ns, tolerance * 1e9)
-                if step is None:
+            for link in links:
+                if (step := link.at(stamp_ns, tolerance, bridge)) is None:
                     return None
                 side = step @ side
             sides.append(side)
         return sides[1].inverse() @ sides[0]
+
+    def newest_stamps(self, target: str, source: str) -> list[int] | None:
+        """Return that of each moving link between two frames, or None if nothing joins them."""
+        path = self._path(target, source)
+        if path is None:
+            return None
+        return [link.stamps[-1] for side in path for link in side if not link.static]
+
+    def _path(self, target: str, source: str) -> tuple[list[_Link], list[_Link]] | None:
+        """Return the links up from `source`, and up from `target`, to where they meet."""
+        up, down = self._ancestry(frame_name(source)), self._ancestry(frame_name(target))
+        common = next((frame for frame in up if frame in down), None)
+        if common is None:
+            return None
+        links = [[self._links[f] for f in chain[: chain.index(common)]] for chain in (up, down)]
+        return links[0], links[1]
 
     def _ancestry(self, frame: str) -> list[str]:
         chain = [frame]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +40,13 @@ class TrueSource:
     def is_fixed(self) -> bool:
         """Whether it never moves or pauses."""
         return len(self.times) == 1 and bool(np.isinf(self.times[0]))
+
+    @property
+    def extent(self) -> tuple[float, float] | None:
+        """When it first sounds and when it last stops, in seconds; None if it never sounds."""
+        rows = np.flatnonzero(~np.isnan(self.directions[:, 0]))
+        edges = np.append(self.times, math.inf)
+        return (float(edges[rows[0]]), float(edges[rows[-1] + 1])) if len(rows) else None
 
     def at(self, times: Floats) -> Floats:
         """Return the directions (n, 3) at `times` (n,), with NaN where the source is silent."""
@@ -84,13 +91,11 @@ class Truth:
             directions[:, column] = source.at(times)
         return directions
 
-    def shifted(self, seconds: float) -> Truth:
-        """Return the same truth, so much later."""
-        return Truth(
-            tuple(dataclasses.replace(s, times=s.times + seconds) for s in self.sources),
-            self.marks_activity,
-            tuple((start + seconds, end + seconds) for start, end in self.unknown),
-        )
+    def retimed(self, convert: Callable[[Floats], Floats]) -> Truth:
+        """Return the same truth on another clock. `convert` takes any times, infinite ones too."""
+        sources = (dataclasses.replace(s, times=convert(s.times)) for s in self.sources)
+        unknown = convert(np.reshape(self.unknown, (-1, 2))).tolist()
+        return Truth(tuple(sources), self.marks_activity, [(start, end) for start, end in unknown])
 
 
 def within(spans: Spans, times: Floats) -> Mask:
@@ -107,3 +112,16 @@ def merged(spans: Spans, bridge: float = 0.0) -> Spans:
         else:
             result.append((start, end))
     return result
+
+
+def spans_of(times: Floats, step: float, bridge: float = 0.0) -> Spans:
+    """Return the spans that rising `times` (n,) cover, if each reaches `step` to either side."""
+    breaks = np.flatnonzero(np.diff(times) > 2 * step + bridge)
+    starts, ends = np.append(times[:1], times[breaks + 1]), np.append(times[breaks], times[-1:])
+    return list(zip((starts - step).tolist(), (ends + step).tolist(), strict=True))
+
+
+def outside(spans: Spans) -> Spans:
+    """Return the rest of time."""
+    edges = [-math.inf, *np.ravel(spans).tolist(), math.inf]
+    return [(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True) if start < end]

@@ -45,8 +45,8 @@ def read_truth(path: PathLike) -> Truth:
     directions = table.directions(blanks=timed)
     if not timed:
         names = table.text("id") if "id" in table else [""] * len(table)
-        rows = np.flatnonzero(_active(table))
-        fixed = (TrueSource.fixed(names[row] or str(row + 1), directions[row]) for row in rows)
+        active = np.flatnonzero(_active(table))
+        fixed = (TrueSource.fixed(names[row] or str(row + 1), directions[row]) for row in active)
         return Truth(tuple(fixed), marks_activity=False)
 
     blank = [np.isnan(table.numbers(name, blanks=True)) for name in ("azimuth", "elevation")]
@@ -77,7 +77,8 @@ def write_truth(path: PathLike, truth: Truth) -> None:
             strict=True,
         )
     ]
-    write_csv(path, _LAYOUTS[-1], sorted(rows, key=lambda row: row[0]))
+    rows.sort(key=lambda row: row[0])
+    write_csv(path, _LAYOUTS[-1], rows)
 
 
 def _angles(directions: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,8 +33,6 @@ class BagAudio(AudioStream):
         self._bag, self.topic = bag, audio_topic(bag, options.topic)
         self._name = f"{self.topic.name} in {bag.path}"
         self._info = _info_topic(bag, self.topic)
-        self.frame: str = getattr(getattr(bag.first(self.topic), "header", None), "frame_id", "")
-        """The frame in the messages' headers, if any."""
 
         probe = self._probe()
         packets = [packet for _, packet in probe]
@@ -97,6 +96,7 @@ class BagAudio(AudioStream):
                 if received_ns - probe[0][0] > _PROBE_NS or size > _PROBE_BYTES:
                     break
         if not probe:
+            self._bag.first(self.topic)  # Raises the better error, if none can be decoded.
             raise InputError(f"The messages on {self._name} are empty. Check the recording.")
         return probe
 
@@ -184,6 +184,13 @@ def audio_topic(bag: Bag, name: str | None) -> Topic:
             f"{bag.path} has several audio topics: {bag.listing(found)}. Choose one with --topic."
         )
     return distinct[0]
+
+
+def audio_frames(bag: Bag) -> list[str]:
+    """Return the frames that the bag's audio topics name."""
+    topics = [topic for topic in bag.topics(*AUDIO_KINDS) if topic.encoding in ("cdr", "ros1")]
+    firsts = (first for topic in topics for first in itertools.islice(bag.messages([topic]), 1))
+    return [message.header.frame_id for _, _, message in firsts if hasattr(message, "header")]
 
 
 def _info_topic(bag: Bag, audio: Topic) -> Topic | None:
