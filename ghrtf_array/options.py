@@ -9,7 +9,6 @@ import re
 import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -129,8 +128,7 @@ class Options:
 AnyOptions = TypeVar("AnyOptions", bound=Options)
 
 
-@cache
-def option_specs(options: type) -> tuple[OptionSpec, ...]:
+def option_specs(options: type[Options]) -> tuple[OptionSpec, ...]:
     """Describe each field of an `Options` class."""
     hints = typing.get_type_hints(options)
     return tuple(_describe(field, hints[field.name]) for field in dataclasses.fields(options))

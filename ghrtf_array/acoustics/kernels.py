@@ -5,13 +5,14 @@ coordinate of the elements in a row of its own.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ghrtf_array.acoustics.compiled import compiled
 from ghrtf_array.arrays import Complexes, Floats
 
-f32 = np.float32
+f32: Any = np.float32
 
 
 @compiled(fastmath=True)

@@ -1,5 +1,6 @@
 """Command-line flags, made from `Options` dataclasses."""
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,14 +12,12 @@ from ghrtf_array.options import Options, OptionSpec, option_specs
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class _UserPath(click.ParamType):
-    name = "path"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
-        return Path(value).expanduser()
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's fails on a name like ~take.wav)
 
 
-PATH = _UserPath()
+PATH = click.types.FuncParamType(_path)
+PATH.name = "path"
 """A path with `~` expanded. Readers and writers check it, so that all shells say the same."""
 
 

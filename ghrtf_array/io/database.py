@@ -28,8 +28,8 @@ _UNFINISHED = ".unfinished-"
 def write_database(folder: PathLike, database: Database) -> Path:
     """Write `folder`/database.h5 atomically, and return its path."""
     path = Path(folder).expanduser() / FILE_NAME
-    # Through a Python file, a full disk is an ordinary OSError and not a crash inside HDF5.
-    with atomic_path(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w") as file:
+    image = io.BytesIO()  # HDF5 can crash on a full disk, so it writes to memory.
+    with h5py.File(image, "w") as file:
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -38,7 +38,7 @@ def write_database(folder: PathLike, database: Database) -> Path:
             frame=database.surface.frame,
             speed_of_sound=database.speed_of_sound,
         )
-        arrays = {
+        arrays: dict[str, Any] = {
             "surface/vertices": database.surface.vertices,
             "surface/faces": database.surface.faces,
             "surface/invented": database.surface.invented,
@@ -52,6 +52,8 @@ def write_database(folder: PathLike, database: Database) -> Path:
             arrays[f"coefficients/{index}"] = solution.coefficients
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=np.size(values) > 0)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(image.getbuffer())
     return path
 
 
@@ -98,10 +100,10 @@ def _check_format(file: Path, attributes: Mapping[str, Any]) -> None:
 
 
 def _database(content: h5py.File) -> Database:
-    mesh = (content[f"surface/{name}"][()] for name in ("vertices", "faces", "invented"))
+    mesh = {name: content[f"surface/{name}"][()] for name in ("vertices", "faces", "invented")}
     checks = zip(*(content[n][()] for n in ("dense", "error", "worst_element_error")), strict=True)
     return Database(
-        Surface(*mesh, frame=str(content.attrs["frame"])),
+        Surface(**mesh, frame=str(content.attrs["frame"])),
         SolveOptions(**json.loads(content.attrs["options"])),
         content["basis"][()],
         tuple(

@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
-from ghrtf_array.acoustics.closest import closest_points
 from ghrtf_array.acoustics.database import Database
 from ghrtf_array.acoustics.options import SolveOptions
-from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import check_output
@@ -21,13 +19,10 @@ from ghrtf_array.io.sofa import write_model
 from ghrtf_array.model import ArrayModel
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.model import head_model
+from ghrtf_array.workflows.model import check_moves, head_model, seat_microphones
 from ghrtf_array.workflows.solve import cached_database, head_database, head_surface, is_database
 
 _log = logging.getLogger(__name__)
-
-_WARNING_DISTANCE = 0.005
-_SAME_POINT = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +41,7 @@ class ModelJob:
 
 def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     """Write the model, and its report if one is asked for."""
-    inputs = [job.microphones, *([job.head] if job.head else [])]
+    inputs = [job.microphones, Path(job.head or job.microphones)]
     check_output(job.out, *inputs)
     if job.report:
         check_output(job.report, job.out, *inputs)
@@ -78,8 +73,7 @@ def _on_head(
     database = head_database(head, job.cad, job.solve) if is_database(head) else None
     surface = database.surface if database else head_surface(head, job.cad, job.solve)
     options = database.options if database else job.solve
-    _check_moves(microphones, closest_points(surface, microphones.positions).points, "the head")
-    model = head_model(surface, microphones.positions, options, progress)
+    model = head_model(surface, seat_microphones(surface, microphones), options, progress)
     if job.report and database is None:
         database = cached_database(surface, options, progress)
     return model, database
@@ -92,25 +86,10 @@ def _on_sphere(microphones: Microphones, radius: float, speed_of_sound: float) -
             f"A sphere's radius must be from 0.005 to 1, in metres, not {radius:g}. "
             f"These microphones are about {np.median(reach):.4g} m from the origin."
         )
-    if reach.min() < _SAME_POINT:
+    if reach.min() < radius / 100:
         raise InputError(
             f"{microphones.names[reach.argmin()]} is at the sphere's centre. "
             "Give positions on its surface, or use --free-field."
         )
-    _check_moves(microphones, radius * normalised(microphones.positions), "the sphere")
+    check_moves(microphones, radius * normalised(microphones.positions), "the sphere")
     return sphere_model(microphones.positions, radius, speed_of_sound)
-
-
-def _check_moves(microphones: Microphones, moved: Floats, body: str) -> None:
-    names, hint = microphones.names, "Check the positions' units and frame."
-    together = np.linalg.norm(moved[:, None] - moved, axis=2) < _SAME_POINT
-    for first, second in np.argwhere(np.triu(together, 1)):
-        raise InputError(f"{names[first]} and {names[second]} meet at one point of {body}. {hint}")
-    distances = np.linalg.norm(moved - microphones.positions, axis=1)
-    far = [
-        f"{name} by {1000 * distance:.1f} mm"
-        for name, distance in zip(names, distances, strict=True)
-        if distance > _WARNING_DISTANCE
-    ]
-    if far:
-        _log.warning("Moved to the surface of %s: %s. %s", body, ", ".join(far), hint)

@@ -1,6 +1,9 @@
 """The model of microphones on a head."""
 
 import dataclasses
+import logging
+
+import numpy as np
 
 from ghrtf_array.acoustics import array_models
 from ghrtf_array.acoustics.closest import closest_points
@@ -8,9 +11,16 @@ from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.points import point_pressure
 from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Floats
+from ghrtf_array.errors import InputError
+from ghrtf_array.io.geometry import Microphones
 from ghrtf_array.model import ArrayModel
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.workflows.solve import cached_database
+
+_log = logging.getLogger(__name__)
+
+_WARNING_DISTANCE = 0.005
+_SAME_POINT = 1e-4
 
 
 def head_model(
@@ -40,3 +50,26 @@ def head_model(
     )
     band = (0.0, float(round(database.trusted_frequency)))
     return dataclasses.replace(model, frame=surface.frame, band=band)
+
+
+def seat_microphones(surface: Surface, microphones: Microphones) -> Floats:
+    """Return the points (n, 3) of `surface` nearest to the microphones, after `check_moves`."""
+    points = closest_points(surface, microphones.positions).points
+    check_moves(microphones, points, "the head")
+    return points
+
+
+def check_moves(microphones: Microphones, moved: Floats, body: str) -> None:
+    """Warn of microphones that are far from their places on `body`; refuse two in one place."""
+    names, hint = microphones.names, "Check the positions' units and frame."
+    together = np.linalg.norm(moved[:, None] - moved, axis=2) < _SAME_POINT
+    for first, second in np.argwhere(np.triu(together, 1)):
+        raise InputError(f"{names[first]} and {names[second]} meet at one point of {body}. {hint}")
+    distances = np.linalg.norm(moved - microphones.positions, axis=1)
+    far = [
+        f"{name} by {1000 * distance:.1f} mm"
+        for name, distance in zip(names, distances, strict=True)
+        if distance > _WARNING_DISTANCE
+    ]
+    if far:
+        _log.warning("Moved to the surface of %s: %s. %s", body, ", ".join(far), hint)
