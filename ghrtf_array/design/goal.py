@@ -1,0 +1,155 @@
+"""The directions and frequencies that a design serves, and the paper's weights W1 and W2."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ghrtf_array.acoustics.database import Database
+from ghrtf_array.acoustics.threads import blocks, parallel_map
+from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
+from ghrtf_array.design.notation import read_numbers
+from ghrtf_array.design.options import GoalOptions
+from ghrtf_array.design.rank import TOLERANCE, RankTable, array_rank
+from ghrtf_array.directions import (
+    angle_between,
+    from_angles,
+    horizontal_directions,
+    median_directions,
+    sphere_directions,
+    to_angles,
+)
+from ghrtf_array.errors import InputError
+from ghrtf_array.progress import Progress, no_progress
+
+_DIRECTION_SETS = {
+    "sphere": (sphere_directions, 240),
+    "horizontal": (horizontal_directions, 36),
+    "median": (median_directions, 36),
+}
+_MOST_REFINEMENT = 256
+_MOST_FREQUENCIES = 101
+"""A head's responses are short, so a finer comb of frequencies adds only work."""
+_PREFERENCE_DEFAULTS = (3.0, 30.0)
+# The share of intelligibility in each octave: the band importance function of ANSI S3.5.
+_OCTAVES = (250, 500, 1000, 2000, 4000, 8000)
+_IMPORTANCE = (0.0617, 0.1671, 0.2373, 0.2648, 0.2142, 0.0549)
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Which rows and columns H has, and their weights."""
+
+    options: GoalOptions
+    directions: Floats
+    """(directions, 3)."""
+    direction_weights: Floats
+    """(directions,): the diagonal of W2."""
+    frequency_indices: Indices
+    """(frequencies,), into those that are on offer."""
+    frequencies: Floats
+    """(frequencies,), in Hz."""
+    frequency_weights: Floats
+    """(frequencies,): the diagonal of W1, for any one microphone."""
+
+    def weighted(self, ghrtfs: Complexes) -> Complexes:
+        """Return W1 H W2, for GHRTFs (frequencies, directions, microphones) on this goal's grid."""
+        weights = np.outer(self.frequency_weights, self.direction_weights).astype(np.float32)
+        return ghrtfs * weights[..., None]
+
+    def rank(self, ghrtfs: Complexes) -> float:
+        """Return the exact effective rank of W1 H W2."""
+        return array_rank(self.weighted(ghrtfs))
+
+
+def make_goal(options: GoalOptions, frequencies: Floats) -> Goal:
+    """Return the goal that `options` describe, among the `frequencies` on offer, in Hz."""
+    low, high = options.band or (0, math.inf)
+    inside = np.flatnonzero((frequencies >= low) & (frequencies <= high))
+    if not len(inside):
+        raise InputError(
+            f"No frequency from {low:g} to {high:g} Hz is solved. Widen the band: there are "
+            f"{len(frequencies)} from {frequencies[0]:g} to {frequencies[-1]:g} Hz."
+        )
+    inside = inside[:: math.ceil(len(inside) / _MOST_FREQUENCIES)]
+    chosen = frequencies[inside]
+    directions = _directions(options)
+    return Goal(
+        options=options,
+        directions=directions,
+        direction_weights=_preferences(options.prefer, directions),
+        frequency_indices=inside,
+        frequencies=chosen,
+        frequency_weights=_speech(chosen)
+        if options.weighting == "speech"
+        else np.ones(len(chosen)),
+    )
+
+
+def rank_table(
+    database: Database, goal: Goal, progress: Progress = no_progress, tolerance: float = TOLERANCE
+) -> RankTable:
+    """Return the table that scores any array of the database's elements against `goal`."""
+    elements = np.arange(len(database.surface))
+
+    def reduce(block: slice) -> RankTable:
+        ghrtfs = database.pressure(goal.directions, elements[block], goal.frequency_indices)
+        return RankTable.from_ghrtfs(goal.weighted(ghrtfs), tolerance)
+
+    pieces, tables = blocks(len(elements), 200), []
+    for batch in blocks(len(pieces), 8):
+        tables += parallel_map(reduce, pieces[batch])
+        progress("Rating each position", len(tables) / len(pieces))
+    return RankTable.joined(tables)
+
+
+def in_sector(directions: Floats, options: GoalOptions) -> Mask:
+    """Return which of `directions` (n, 3) are within the ranges of azimuth and elevation."""
+    azimuth, elevation = to_angles(directions)
+    start, end = options.azimuth_range
+    span = 360 if abs(end - start) >= 360 else (end - start) % 360
+    slack = 1e-6
+    at_pole = np.abs(elevation) > 90 - slack
+    around = at_pole | ((azimuth - start + slack) % 360 <= span + 2 * slack)
+    low, high = options.elevation_range
+    return around & (elevation >= low - slack) & (elevation <= high + slack)
+
+
+def _directions(options: GoalOptions) -> Floats:
+    """A sector is sampled more finely, so that too few columns never cap the rank."""
+    lattice, usual = _DIRECTION_SETS[options.directions]
+    count = usual
+    while count <= usual * _MOST_REFINEMENT:
+        directions = lattice(count)
+        directions = directions[in_sector(directions, options)]
+        if len(directions) >= usual // 2:
+            return directions
+        count *= 2
+    raise InputError(
+        "Azimuths {:g} to {:g} and elevations {:g} to {:g} leave too little of directions: {}. "
+        "Widen them, or for a ring choose horizontal or median.".format(
+            *options.azimuth_range, *options.elevation_range, options.directions
+        )
+    )
+
+
+def _preferences(preferences: tuple[str, ...], directions: Floats) -> Floats:
+    weights = np.ones(len(directions))
+    for text in preferences:
+        values = read_numbers(text) or []
+        values += _PREFERENCE_DEFAULTS[len(values) - 2 :]
+        if len(values) != 4 or abs(values[1]) > 90 or not 1 <= values[2] <= 1e3 or values[3] <= 0:
+            raise InputError(
+                f"prefer cannot be {text!r}. Give an azimuth and an elevation in degrees, then if "
+                "you wish a weight from 1 to 1000 and a width, such as 0,0 or 0,0,3,30."
+            )
+        azimuth, elevation, weight, width = values
+        away = angle_between(directions, from_angles(azimuth, elevation))
+        weights = np.maximum(weights, 1 + (weight - 1) * np.exp(-0.5 * (away / width) ** 2))
+    return weights
+
+
+def _speech(frequencies: Floats) -> Floats:
+    """Return amplitudes whose squares follow the importance of each hertz."""
+    per_hertz = np.divide(_IMPORTANCE, _OCTAVES)
+    return np.sqrt(np.interp(frequencies, (0, *_OCTAVES), (1e-6, *per_hertz)) / per_hertz.max())

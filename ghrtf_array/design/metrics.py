@@ -1,0 +1,171 @@
+"""What an array will do on the robot: its beam, its direction error and its tolerance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ghrtf_array.arrays import Complexes, Floats, Mask
+from ghrtf_array.design.accuracy import DirectionErrors, RivalFinder, Rivals, likeness
+from ghrtf_array.directions import from_angles, normalised, sphere_directions
+from ghrtf_array.listen.coverage import steering_table
+from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights
+from ghrtf_array.model import ArrayModel, plane_waves
+
+FREQUENCIES = np.arange(100.0, 8000.0, 100.0)
+BAND = LocateOptions().band
+"""Single figures are means over the frequencies that the robot locates with, in Hz."""
+WHITE_NOISE_FLOOR = BeamOptions().min_white_noise_gain
+POSITION_ERROR, GAIN_ERROR = 0.002, 1.0
+"""Each microphone of a trial build is this many metres out of place, and this many dB RMS off."""
+BUILDS = 20
+MAP_AZIMUTHS, MAP_ELEVATIONS = np.arange(-175.0, 180, 10), np.arange(-85.0, 90, 10)
+PATTERN_AZIMUTHS = np.arange(-180.0, 181, 3)
+PATTERN_LOOKS = (0.0, 90.0)
+
+_IN_BAND: Mask = (BAND[0] <= FREQUENCIES) & (BAND[1] >= FREQUENCIES)
+_SENSOR_NOISE = 0.01
+_DIFFUSE_DIRECTIONS = 642
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """A beam's figures in dB at each of `FREQUENCIES`, as means over where it looks."""
+
+    directivity: Floats
+    white_noise_gain: Floats
+    built_directivity: Floats
+    """The mean over builds with errors, steered by the model of the perfect one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """An array's expected performance for sources in `sources` (n, 3)."""
+
+    sources: Floats
+    beam: Beam
+    """The robot's beam, with its default floor on white-noise gain."""
+    ideal_beam: Beam
+    """The paper's beam, with no floor."""
+    patterns: Floats
+    """The robot's beam in the horizontal plane, in dB: (looks, frequencies, azimuths)."""
+    errors: Floats
+    """(n,): RMS direction error in degrees, in diffuse sound as loud as the source."""
+    error_map: Floats
+    """The same at (`MAP_ELEVATIONS`, `MAP_AZIMUTHS`)."""
+    build_errors: Floats
+    """(n,): RMS direction error in degrees from build error alone."""
+    rivals: Rivals
+    """Over the whole of `BAND`."""
+    tone_rivals: Floats
+    """(frequencies, n): the rivals' likeness for a single tone."""
+
+    def figures(self) -> dict[str, float]:
+        """Return the headline figures, by the names they have in design.json."""
+        beam = self.beam
+        return {
+            "directivity_db": band_mean(beam.directivity),
+            "white_noise_gain_db": band_mean(beam.white_noise_gain),
+            "direction_error_deg": float(self.errors.mean()),
+            "worst_direction_error_deg": float(self.errors.max()),
+            "worst_ambiguity": float(self.rivals.likeness.max()),
+            "build_directivity_loss_db": band_mean(beam.directivity - beam.built_directivity),
+            "build_direction_error_deg": float(self.build_errors.mean()),
+        }
+
+
+def band_mean(curve: Floats) -> float:
+    """Return the mean over `BAND` of a value for each of `FREQUENCIES`."""
+    return float(curve[_IN_BAND].mean())
+
+
+def predict_performance(model: ArrayModel, sources: Floats) -> Performance:
+    """Return what a model that covers the sphere promises for sources in `sources` (n, 3)."""
+    around = sphere_directions(_DIFFUSE_DIRECTIONS)
+    field = steering_table(model, FREQUENCIES, around)
+    diffuse = diffuse_covariance(field.astype(complex))
+    looks = steering_table(model, FREQUENCIES, sources)
+    weights = [_weights(looks, diffuse, floor) for floor in (WHITE_NOISE_FLOOR, None)]
+
+    errors = DirectionErrors(model, FREQUENCIES[_IN_BAND], sources)
+    built_directivities, build_errors = [], []
+    rng = np.random.default_rng(0)
+    for _ in range(BUILDS):
+        build = _Build(model, rng)
+        heard = build.hears(looks, sources)
+        noise = diffuse_covariance(build.hears(field, around))
+        built_directivities.append([_directivity(each, heard, noise) for each in weights])
+        build_errors.append(errors.when_heard_as(heard[_IN_BAND]))
+    beam, ideal_beam = (
+        Beam(_directivity(each, looks, diffuse), -_decibels(power(each).sum(2)).mean(1), built)
+        for each, built in zip(weights, np.mean(built_directivities, axis=0), strict=True)
+    )
+
+    room = (diffuse + _SENSOR_NOISE * np.eye(model.microphones))[_IN_BAND]
+    error_map = [
+        DirectionErrors(model, FREQUENCIES[_IN_BAND], rows.reshape(-1, 3)).in_noise(room)
+        for rows in np.split(from_angles(MAP_AZIMUTHS, MAP_ELEVATIONS[:, None]), 3)
+    ]
+    rivals, tone_rivals = _rivals(model, sources, looks)
+    return Performance(
+        sources=sources,
+        beam=beam,
+        ideal_beam=ideal_beam,
+        patterns=_patterns(model, diffuse),
+        errors=errors.in_noise(room),
+        error_map=np.reshape(error_map, (len(MAP_ELEVATIONS), -1)),
+        build_errors=np.sqrt(np.mean(np.square(build_errors), axis=0)),
+        rivals=rivals,
+        tone_rivals=tone_rivals,
+    )
+
+
+class _Build:
+    """One array as a workshop might make it. A misplaced microphone hears each wave shifted."""
+
+    def __init__(self, model: ArrayModel, rng: np.random.Generator) -> None:
+        self._speed = model.speed_of_sound
+        self._shifts = POSITION_ERROR * normalised(rng.normal(size=(model.microphones, 3)))
+        self._gains = 10 ** (rng.normal(0, GAIN_ERROR, model.microphones) / 20)
+
+    def hears(self, steering: Complexes, directions: Floats) -> Complexes:
+        # The frequencies are multiples of the first, so powers can stand in for exponentials.
+        first = plane_waves(self._shifts, directions, FREQUENCIES[:1], self._speed)
+        shifts = np.cumprod(np.broadcast_to(first.astype(np.complex64), steering.shape), axis=0)
+        return steering * shifts * self._gains.astype(np.float32)
+
+
+def _weights(looks: Complexes, diffuse: Complexes, floor: float | None) -> Complexes:
+    # The loading is at the level of the model's rounding, which the paper's beam would amplify.
+    loaded = diffuse + 1e-9 * np.eye(diffuse.shape[-1])
+    return max_directivity_weights(looks, loaded[:, None], floor)
+
+
+def _directivity(weights: Complexes, looks: Complexes, diffuse: Complexes) -> Floats:
+    passed = power(np.sum(weights.conj() * looks, axis=-1))
+    noise = np.sum((weights.conj() @ diffuse) * weights, axis=-1).real
+    return _decibels(passed / np.abs(noise)).mean(axis=1)
+
+
+def _patterns(model: ArrayModel, diffuse: Complexes) -> Floats:
+    looks = steering_table(model, FREQUENCIES, from_angles(PATTERN_LOOKS, 0))
+    ring = steering_table(model, FREQUENCIES, from_angles(PATTERN_AZIMUTHS, 0))
+    weights = _weights(looks, diffuse, WHITE_NOISE_FLOOR)
+    return _decibels(power(np.einsum("flm,fam->lfa", weights.conj(), ring)))
+
+
+def _rivals(model: ArrayModel, sources: Floats, looks: Complexes) -> tuple[Rivals, Floats]:
+    finder = RivalFinder(model.directions, sources)
+    whole_band = np.zeros((len(model.directions), len(sources)), np.float32)
+    tones = []
+    for grid, look, counts in zip(model.transfer(FREQUENCIES), looks, _IN_BAND, strict=True):
+        alike = likeness(grid, look)
+        tones.append(finder.find(alike).likeness)
+        if counts:
+            whole_band += alike
+    return finder.find(whole_band / _IN_BAND.sum()), np.array(tones)
+
+
+def _decibels(ratio: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(ratio, 1e-12))

@@ -1,0 +1,196 @@
+"""The selection problem that every search solves, and the tally of what a search has tried."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ghrtf_array.arrays import Floats, Indices, Mask
+from ghrtf_array.design.rank import RankTable
+
+Choice: TypeAlias = tuple[int, ...]
+"""An array: one site of each of a problem's pools."""
+
+_LEAST_SPACING = 1e-6
+"""Whatever the spacing, two microphones cannot share a point."""
+_TARGET_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The sites open to one microphone, or to several that move together, as a mirrored pair."""
+
+    points: Floats
+    """(sites, microphones, 3), in metres."""
+    elements: Indices
+    """(sites, microphones): the positions of the rank table that stand for the points."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def nearest(self, point: Floats, count: int = 1) -> Indices:
+        """Return the `count` sites whose first microphone is nearest to `point`, nearest first."""
+        return np.atleast_1d(self._tree.query(point, min(count, len(self)))[1])
+
+    @cached_property
+    def size(self) -> float:
+        """The diagonal of the box around the sites, in metres."""
+        return float(np.linalg.norm(np.ptp(self.points[:, 0], axis=0)))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points[:, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose a site from each pool, all `spacing` metres apart, for the highest effective rank."""
+
+    pools: Sequence[Pool]
+    spacing: float = 0.0
+
+    @classmethod
+    def free(cls, points: Floats, microphones: int) -> Problem:
+        """Return the paper's problem: any of `points` (n, 3), which a table rates in order."""
+        anywhere = Pool(points[:, None], np.arange(len(points))[:, None])
+        return cls([anywhere] * microphones)
+
+    @cached_property
+    def movable(self) -> list[int]:
+        """The pools that offer a choice."""
+        return [slot for slot, pool in enumerate(self.pools) if len(pool) > 1]
+
+    def points(self, choice: Choice) -> Floats:
+        """Return the microphones' positions, (microphones, 3)."""
+        return np.concatenate([pool.points[i] for pool, i in zip(self.pools, choice, strict=True)])
+
+    def elements(self, choice: Choice) -> Indices:
+        """Return the microphones' places in the table, (microphones,)."""
+        pairs = zip(self.pools, choice, strict=True)
+        return np.concatenate([pool.elements[site] for pool, site in pairs])
+
+    def clearance(self, choice: Choice, slot: int, sites: Indices) -> Floats:
+        """Return how far each of `sites` of pool `slot` is from the rest of `choice`, in metres."""
+        rest = [self.pools[k].points[site] for k, site in enumerate(choice) if k != slot]
+        if not rest:
+            return np.full(len(sites), np.inf)
+        offsets = self.pools[slot].points[sites][:, :, None] - np.concatenate(rest)
+        return np.sqrt(np.einsum("smrc,smrc->smr", offsets, offsets).min(axis=(1, 2)))
+
+    def has_room(self, clearance: Floats | float) -> Mask:
+        """Return where a clearance is enough."""
+        return np.greater_equal(clearance, max(self.spacing, _LEAST_SPACING))
+
+    def open_sites(self, choice: Choice, slot: int, sites: Indices) -> Indices:
+        """Return those of `sites` to which `slot` can move."""
+        return sites[self.has_room(self.clearance(choice, slot, sites))]
+
+    @cached_property
+    def most_spread(self) -> tuple[Choice, float]:
+        """An array whose microphones are as far apart as could be found, and that distance."""
+        rng = np.random.default_rng(0)
+        best: tuple[Choice, float] = ((), -1.0)
+        for _ in range(20):
+            best = max(best, self._spread(rng), key=lambda attempt: attempt[1])
+            if self.has_room(best[1]):
+                break
+        return best
+
+    def random(self, rng: np.random.Generator) -> Choice:
+        """Return an array drawn evenly from those that keep the spacing."""
+        # Redrawing one site at a time works even where a whole array would seldom fit by chance.
+        choice = self.most_spread[0]
+        for slot in 2 * self.movable:
+            sites = self.open_sites(choice, slot, rng.integers(len(self.pools[slot]), size=16))
+            choice = moved(choice, slot, sites[0]) if len(sites) else choice
+        return choice
+
+    def _spread(self, rng: np.random.Generator) -> tuple[Choice, float]:
+        choice = tuple(int(rng.integers(len(pool))) for pool in self.pools)
+        for _ in range(8):
+            if self.has_room(self._gap(choice)):
+                break
+            for slot in self.movable:
+                sites = np.append(rng.permutation(len(self.pools[slot]))[:1000], choice[slot])
+                choice = moved(choice, slot, sites[self.clearance(choice, slot, sites).argmax()])
+        return choice, self._gap(choice)
+
+    def _gap(self, choice: Choice) -> float:
+        return min(self.clearance(choice, k, np.array([site]))[0] for k, site in enumerate(choice))
+
+
+def moved(choice: Choice, slot: int, site: int) -> Choice:
+    """Return `choice` with one site changed."""
+    return (*choice[:slot], int(site), *choice[slot + 1 :])
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The best array that a search met."""
+
+    points: Floats
+    """(microphones, 3), in metres."""
+    elements: Indices
+    rank: float
+    """From the table, so a little under the exact value."""
+    evaluations: int
+    """How many different arrays were scored."""
+
+
+class Tally:
+    """Scores arrays for a search, each only once, and knows the best so far and when to stop.
+
+    The score is the effective rank or, given a `target` rank, minus the distance from that.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        table: RankTable,
+        budget: int,
+        target: float | None = None,
+        report: Callable[[float], None] | None = None,
+    ) -> None:
+        self.budget = budget
+        self.best: Choice = ()
+        self.best_score = -np.inf
+        self._problem, self._table = problem, table
+        self._target, self._report = target, report
+        self._ranks: dict[tuple[int, ...], float] = {}
+
+    @property
+    def spent(self) -> int:
+        """How many different arrays have been scored."""
+        return len(self._ranks)
+
+    @property
+    def done(self) -> bool:
+        """Whether the budget is spent or the target met."""
+        on_target = self._target is not None and self.best_score > -_TARGET_TOLERANCE
+        return on_target or self.spent >= self.budget
+
+    def score(self, choice: Choice) -> float:
+        """Return the score of `choice`."""
+        rank = self._rank(choice)
+        score = rank if self._target is None else -abs(rank - self._target)
+        if score > self.best_score:
+            self.best, self.best_score = choice, score
+        return score
+
+    def found(self) -> Found:
+        """Return the best array so far."""
+        points, elements = self._problem.points(self.best), self._problem.elements(self.best)
+        return Found(points, elements, self._rank(self.best), self.spent)
+
+    def _rank(self, choice: Choice) -> float:
+        elements = tuple(sorted(self._problem.elements(choice).tolist()))
+        if elements not in self._ranks:
+            self._ranks[elements] = self._table.rank(elements)
+            if self._report and self.spent % 50 == 0:
+                self._report(self.spent / self.budget)
+        return self._ranks[elements]

@@ -1,0 +1,87 @@
+"""One array's marks, whether it was designed here or already exists."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ghrtf_array.acoustics.closest import closest_points
+from ghrtf_array.acoustics.database import Database
+from ghrtf_array.acoustics.points import point_pressure
+from ghrtf_array.arrays import Floats
+from ghrtf_array.design.constraints import Constraints
+from ghrtf_array.design.goal import Goal
+from ghrtf_array.design.metrics import Performance, predict_performance
+from ghrtf_array.design.problem import Problem
+from ghrtf_array.design.rank import RankTable
+from ghrtf_array.model import ArrayModel
+
+RANDOM_ARRAYS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class RatedHead:
+    """A solved head, where microphones may go on it, and what each position is worth."""
+
+    database: Database
+    constraints: Constraints
+    table: RankTable
+
+
+@dataclass(frozen=True, eq=False)
+class Rating:
+    """An array and its marks. Without a head it has no normals and no random arrays."""
+
+    model: ArrayModel
+    positions: Floats
+    """(microphones, 3), in metres."""
+    rank: float
+    performance: Performance
+    normals: Floats | None = None
+    """(microphones, 3), out of the head."""
+    random_ranks: Floats | None = None
+    """Those of arrays placed at random under the same constraints."""
+
+    @property
+    def random_rank(self) -> float:
+        """The mean of `random_ranks`, or NaN."""
+        return np.nan if self.random_ranks is None else float(self.random_ranks.mean())
+
+    def above(self, height: float) -> Floats:
+        """Return the points `height` metres out from the microphones, along any normals."""
+        return self.positions if self.normals is None else self.positions + height * self.normals
+
+
+def rate_model(model: ArrayModel, positions: Floats, goal: Goal) -> Rating:
+    """Return the marks of an array that is on no solved head."""
+    rank = goal.rank(model.transfer(goal.frequencies, goal.directions))
+    return Rating(model, positions, rank, predict_performance(model, goal.directions))
+
+
+def rate_on_head(
+    model: ArrayModel, positions: Floats, goal: Goal, head: RatedHead, peers: Problem, seed: int = 0
+) -> Rating:
+    """Return the marks of an array on `head`, beside those of random solutions to `peers`."""
+    surface = head.database.surface
+    seats = closest_points(surface, positions)
+    ghrtfs = point_pressure(head.database, seats.points, seats.elements, goal.directions)
+    return Rating(
+        model,
+        positions,
+        goal.rank(ghrtfs[goal.frequency_indices]),
+        predict_performance(model, goal.directions),
+        surface.normals[seats.elements],
+        _random_ranks(head.database, goal, peers, seed),
+    )
+
+
+def _random_ranks(database: Database, goal: Goal, problem: Problem, seed: int) -> Floats:
+    """These are exact, like the rank that they are set against; a table's are a little low."""
+    rng = np.random.default_rng(seed)
+    arrays = np.array([problem.elements(problem.random(rng)) for _ in range(RANDOM_ARRAYS)])
+    ranks = []
+    for batch in np.array_split(arrays, min(RANDOM_ARRAYS, 1 + arrays.size // 400)):
+        ghrtfs = database.pressure(goal.directions, batch.ravel(), goal.frequency_indices)
+        ranks += [goal.rank(each) for each in np.split(ghrtfs, len(batch), axis=2)]
+    return np.array(ranks)

@@ -1,0 +1,173 @@
+"""The charts of an array's report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from ghrtf_array.arrays import Floats
+from ghrtf_array.design import metrics
+from ghrtf_array.design.metrics import FREQUENCIES, Performance
+from ghrtf_array.design.rating import Rating
+from ghrtf_array.directions import to_angles
+from ghrtf_array.report.charts import BLUE, GREY, INK, ORANGE, chart, frequency_axis, subplots
+
+_POLAR_FREQUENCIES = (500, 1000, 2000, 4000)
+_PATTERN_FLOOR = -25
+_AZIMUTH_TICKS = {180: "back", 90: "left", 0: "front", -90: "right", -180: "back"}
+
+
+@chart
+def against_random(rank: float, random_ranks: Floats) -> Figure:
+    """A histogram of the random arrays, and a line for this one."""
+    figure, axes = subplots(height=2.3)
+    axes.hist(random_ranks, bins=20, color=GREY, label=f"{len(random_ranks)} random arrays")
+    axes.axvline(rank, color=BLUE, linewidth=3, label="This array")
+    axes.set(xlabel="Effective rank", ylabel="Arrays")
+    axes.legend(loc="upper left")
+    return figure
+
+
+@chart
+def counts(ratings: Sequence[Rating]) -> Figure:
+    """What each further microphone buys."""
+    figure, row = subplots(1, 3, height=2.9)
+    sizes = [len(rating.positions) for rating in ratings]
+    figures = [rating.performance.figures() for rating in ratings]
+    curves = {
+        "Effective rank": [rating.rank for rating in ratings],
+        "Directivity (dB)": [each["directivity_db"] for each in figures],
+        "Direction error (degrees)": [each["direction_error_deg"] for each in figures],
+    }
+    for axes, (title, values) in zip(row, curves.items(), strict=True):
+        axes.plot(sizes, values, "o-", label="Designed")
+        axes.set(title=title, xlabel="Microphones", xticks=sizes, ylim=(0, 1.1 * max(values)))
+    row[0].plot(
+        sizes, [rating.random_rank for rating in ratings], "o--", color=GREY, label="Random"
+    )
+    row[0].legend(loc="lower right")
+    return figure
+
+
+@chart
+def beam(performance: Performance, trusted: float) -> Figure:
+    """Directivity and white-noise gain over frequency."""
+    figure, (left, right) = subplots(1, 2)
+    for each, style, label in (
+        (performance.beam, {"color": BLUE}, "The robot's beam"),
+        (performance.ideal_beam, {"color": GREY, "linestyle": "--"}, "With no floor"),
+    ):
+        left.plot(FREQUENCIES, each.directivity, label=label, **style)
+        right.plot(FREQUENCIES, each.white_noise_gain, **style)
+    left.set(title="Directivity: room noise removed", ylabel="dB", ylim=(0, None))
+    right.set(title="White-noise gain: microphone hiss removed", ylabel="dB")
+    left.legend(loc="lower right")
+    for axes in (left, right):
+        _over_frequency(axes, trusted)
+    return figure
+
+
+@chart
+def polar_patterns(performance: Performance) -> Figure:
+    """The beam from above, at a few frequencies."""
+    figure, row = subplots(1, 4, height=2.9, subplot_kw={"projection": "polar"})
+    angles = np.radians(metrics.PATTERN_AZIMUTHS)
+    for axes, frequency in zip(row, _POLAR_FREQUENCIES, strict=True):
+        for look, pattern in zip(metrics.PATTERN_LOOKS, performance.patterns, strict=True):
+            levels = pattern[np.searchsorted(FREQUENCIES, frequency)]
+            label = f"Looking {_AZIMUTH_TICKS[int(look)]}" if axes is row[0] else None
+            axes.plot(angles, np.maximum(levels, _PATTERN_FLOOR), label=label)
+        axes.set_theta_zero_location("N")
+        axes.set_thetagrids([0, 90, 180, 270], ["front", "L", "back", "R"], size=8)
+        axes.set_rgrids([-20, -10, 0], ["", "\N{MINUS SIGN}10", "0 dB"], angle=-50, size=8)
+        axes.set(title=f"{frequency} Hz", ylim=(_PATTERN_FLOOR, 3))
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+@chart
+def pattern_maps(performance: Performance) -> Figure:
+    """The beam's level against azimuth and frequency."""
+    figure, row = subplots(1, 2, height=3.1, sharey=True)
+    for axes, look, pattern in zip(row, metrics.PATTERN_LOOKS, performance.patterns, strict=True):
+        picture = _azimuth_map(axes, pattern, (50, FREQUENCIES[-1] + 50), "magma")
+        picture.set_clim(_PATTERN_FLOOR, 0)
+        axes.set_title(f"Looking {_AZIMUTH_TICKS[int(look)]}")
+    row[0].set_ylabel("Frequency (Hz)")
+    figure.colorbar(picture, ax=row, label="Level (dB)", pad=0.02)
+    return figure
+
+
+@chart
+def error_map(performance: Performance) -> Figure:
+    """Direction error over the sphere."""
+    figure, axes = subplots(height=3.7)
+    picture = _azimuth_map(axes, performance.error_map, (-90, 90), "YlOrRd")
+    picture.set_clim(0, max(1.0, np.percentile(performance.error_map, 98)))
+    axes.set(ylabel="Elevation (degrees)", yticks=range(-90, 91, 45))
+    figure.colorbar(picture, label="Expected error (degrees)", pad=0.02)
+    return figure
+
+
+@chart
+def ambiguity(performance: Performance, trusted: float) -> Figure:
+    """Which directions have a double, and at which frequencies."""
+    figure, (left, right) = subplots(1, 2, height=3.3, width_ratios=(5, 4))
+    rivals = performance.rivals
+    dots = left.scatter(
+        *to_angles(performance.sources), c=rivals.likeness, cmap="YlOrRd", vmin=0, vmax=1, s=48
+    )
+    worst = rivals.likeness.argmax()
+    pair = to_angles([performance.sources[worst], rivals.directions[worst]])
+    left.plot(*pair, "o:", color=INK, markersize=11, markerfacecolor="none", clip_on=False)
+    _azimuth_axis(left)
+    left.set(
+        title="Speech", ylabel="Elevation (degrees)", ylim=(-90, 90), yticks=range(-90, 91, 45)
+    )
+    figure.colorbar(dots, label="Likeness of the nearest double", pad=0.02)
+    right.plot(FREQUENCIES, performance.tone_rivals.max(axis=1), color=ORANGE, label="Worst")
+    right.plot(FREQUENCIES, np.median(performance.tone_rivals, axis=1), color=BLUE, label="Typical")
+    right.set(title="A single tone", ylim=(0, 1.02))
+    right.legend(loc="upper left")
+    _over_frequency(right, trusted)
+    return figure
+
+
+@chart
+def build_error(performance: Performance, trusted: float) -> Figure:
+    """Directivity as drawn and as built, with and without the floor on white-noise gain."""
+    figure, row = subplots(1, 2, height=3.0, sharey=True)
+    beams = {"The robot's beam": performance.beam, "With no floor": performance.ideal_beam}
+    for axes, (title, each) in zip(row, beams.items(), strict=True):
+        axes.plot(FREQUENCIES, each.directivity, color=BLUE, label="As drawn")
+        axes.plot(FREQUENCIES, each.built_directivity, color=ORANGE, label="As built")
+        axes.set_title(title)
+        _over_frequency(axes, trusted)
+    row[0].set_ylabel("Directivity (dB)")
+    row[0].legend(loc="lower right")
+    return figure
+
+
+def _over_frequency(axes: Axes, trusted: float) -> None:
+    frequency_axis(axes, FREQUENCIES[0], FREQUENCIES[-1])
+    if trusted < FREQUENCIES[-1]:
+        axes.axvspan(trusted, FREQUENCIES[-1], color=GREY, alpha=0.15, linewidth=0)
+
+
+def _azimuth_map(axes: Axes, values: Floats, span: tuple[float, float], colours: str) -> AxesImage:
+    picture = axes.imshow(values, colours, aspect="auto", origin="lower", extent=(-180, 180, *span))
+    picture.set_interpolation("bilinear")
+    axes.grid(False)
+    _azimuth_axis(axes)
+    return picture
+
+
+def _azimuth_axis(axes: Axes) -> None:
+    """As the robot sees it, with its left on the left."""
+    labels = [
+        f"{angle}\n{word}".replace("-", "\N{MINUS SIGN}") for angle, word in _AZIMUTH_TICKS.items()
+    ]
+    axes.set_xticks(list(_AZIMUTH_TICKS), labels)
+    axes.set_xlim(180, -180)
