@@ -53,36 +53,36 @@ def skull_and_jaw(p):
     solid = join(solid, ellipsoid(p, (42, 0, 52), (48, 54, 50)), 14)
     solid = join(solid, ellipsoid(p, (36, 0, -20), (54, 60, 68)), 18)
     solid = join(solid, limb(p, (16, 38, -46), (68, 8, -80), 15, 14), 20)
-    solid = join(solid, ellipsoid(p, (77, 0, -82), (15, 20, 15)), 10)
+    solid = join(solid, ellipsoid(p, (75, 0, -80), (16, 22, 16)), 12)
     return join(solid, ellipsoid(p, (58, 38, -8), (22, 19, 19)), 16)
 
 
 def with_face(solid, p):
-    solid = join(solid, limb(p, (82, 12, 35), (70, 40, 36), 8, 7), 12)
-    solid = carve(solid, ellipsoid(p, (93, 33, 17), (20, 21, 12)), 12)
+    solid = join(solid, limb(p, (80, 12, 37), (67, 39, 36), 8, 7), 12)
+    solid = carve(solid, ellipsoid(p, (93, 33, 18), (20, 21, 13)), 14)
     solid = join(solid, ellipsoid(p, (65, 31, 16), (13, 17, 11)), 4)
     nose = limb(p, (84, 0, 22), (103, 0, -17), 6, 9)
     nose = join(nose, ellipsoid(p, (92, 11, -21), (10, 8, 7.5)), 7)
     solid = join(solid, nose, 8)
     solid = join(solid, ellipsoid(p, (72, 0, -47), (20, 29, 24)), 10)
-    upper_lip = limb(p, (92, 0, -44), (81, 22, -49), 5.5, 3)
-    lower_lip = limb(p, (90, 0, -56), (80, 20, -52), 6, 3)
+    upper_lip = limb(p, (90, 0, -44), (80, 23, -47), 6, 4)
+    lower_lip = limb(p, (88, 0, -56), (79, 21, -50), 6.5, 4)
     return join(solid, np.minimum(upper_lip, lower_lip), 4)
 
 
 def ear(p):
     local = turned(turned(p - (-10, 77, 4), 2, -24), 1, -14)
-    flap = ellipsoid(local, (0, 0, 6), (19, 8, 25))
-    flap = join(flap, ellipsoid(local, (3, -1, -17), (11, 7, 14)), 6)
+    flap = ellipsoid(local, (0, 0, 6), (20, 10, 26))
+    flap = join(flap, ellipsoid(local, (3, -1, -17), (12, 8, 14)), 6)
     flap = join(flap, ellipsoid(local, (6, -9, 0), (14, 11, 20)), 5)
-    return carve(flap, ellipsoid(local, (3, 10, 3), (11, 9, 17)), 4)
+    return carve(flap, ellipsoid(local, (3, 11, 4), (11, 9, 17)), 6)
 
 
 def head(points):
     p = np.stack([points[..., 0], np.abs(points[..., 1]), points[..., 2]], axis=-1)
     solid = join(with_face(skull_and_jaw(p), p), ear(p), 5)
-    solid = join(solid, limb(p, (-6, 0, -30), (-20, 0, -150), 49, 52), 18)
-    return carve(solid, p[..., 2] + 128, 8)
+    solid = join(solid, limb(p, (-4, 0, -30), (-20, 0, -150), 47, 51), 20)
+    return np.maximum(solid, -128 - p[..., 2])
 
 
 def onto_skin(points, _normals):

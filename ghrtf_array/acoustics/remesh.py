@@ -14,7 +14,9 @@ Projection = Callable[[Floats, Floats], Floats]
 _SHORT, _LONG = 0.7, 1.45
 """Edges outside these multiples of the ideal length are collapsed or split."""
 _ROUNDS = 10
-_POLISHING_ROUNDS = 4
+_FITTING_ROUNDS = 5
+_EVENNESS = 0.06
+"""The weight of even spacing against fitting the shape."""
 
 
 def ideal_edge(area: float, elements: int) -> float:
@@ -29,8 +31,8 @@ def plain_surface(vertices: Floats, faces: Indices) -> Surface:
 
 def vertex_normals(surface: Surface) -> Floats:
     """Return outward unit normals at the vertices, (vertices, 3)."""
-    sums = _sum_round_vertices(surface, surface.area_vectors)
-    return sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-300)
+    means = _mean_round_vertices(surface, surface.area_vectors / (surface.areas[:, None] + 1e-200))
+    return means / (np.linalg.norm(means, axis=1, keepdims=True) + 1e-200)
 
 
 def remesh(start: Surface, elements: int, project: Projection) -> Surface:
@@ -44,16 +46,17 @@ def remesh(start: Surface, elements: int, project: Projection) -> Surface:
     for count in np.geomspace(len(start), elements, steps + 2)[1:-1]:
         _reach_count(mesh, int(count))
         mesh.flip(for_valence=True)
-        _relax(mesh, project)
+        _relax(mesh, project, onto_creases=count < 4 * elements)
     for _ in range(_ROUNDS):
+        _untangle(mesh)
         _even_out(mesh, elements)
         _reach_count(mesh, elements)
-        for _ in range(2):
-            mesh.flip(for_valence=True)
-            _relax(mesh, project)
-    for _ in range(_POLISHING_ROUNDS):
-        _relax(mesh, project)
+        mesh.flip(for_valence=True)
+        _relax(mesh, project, onto_creases=True)
+    for _ in range(_FITTING_ROUNDS):
+        _relax(mesh, project, onto_creases=True)
         mesh.flip(for_valence=False)
+        _follow_creases(mesh, project)
     return _as_surface(mesh)
 
 
@@ -61,38 +64,97 @@ def _as_surface(mesh: EditableMesh) -> Surface:
     return plain_surface(mesh.points, mesh.faces())
 
 
+def _untangle(mesh: EditableMesh) -> None:
+    """Smooth out crumpled spots, where every guarded edit is refused, heedless of the shape."""
+    surface = _as_surface(mesh)
+    crumpled = surface.areas < 0.1 * surface.areas.mean()
+    vertices = surface.faces[crumpled]
+    for _ in range(3 * crumpled.any()):
+        surface = plain_surface(mesh.points, surface.faces)
+        mesh.points[vertices] = _mean_round_vertices(surface, surface.centroids)[vertices]
+
+
 def _even_out(mesh: EditableMesh, elements: int) -> None:
     ideal = ideal_edge(_as_surface(mesh).areas.sum(), elements)
     edges, lengths = mesh.edges()
     mesh.split(edges[lengths > _LONG * ideal][::-1])
+    edges, losses = _dispensable_edges(mesh)
+    mesh.collapse(edges[losses < _SHORT * ideal], _LONG * ideal, len(edges))
+
+
+def _dispensable_edges(mesh: EditableMesh) -> tuple[Indices, Floats]:
+    """Return the edges, least needed first, and their lengths, stretched where the surface turns.
+
+    The stretch spares the edges across a plate's rim, without which it would become a blade.
+    """
     edges, lengths = mesh.edges()
-    mesh.collapse(edges[lengths < _SHORT * ideal], _LONG * ideal, len(edges))
+    first, second = vertex_normals(_as_surface(mesh))[edges.T]
+    losses = lengths * (2 - np.sum(first * second, axis=1))
+    order = np.argsort(losses, kind="stable")
+    return edges[order], losses[order]
 
 
 def _reach_count(mesh: EditableMesh, elements: int) -> None:
     """Split the longest edges or collapse the shortest: each changes the count by two."""
     while surplus := mesh.face_count() // 2 - elements // 2:
-        before, (edges, _) = mesh.face_count(), mesh.edges()
+        before = mesh.face_count()
         if surplus < 0:
+            edges, _ = mesh.edges()
             mesh.split(edges[::-1][: min(-surplus, len(edges) // 3)])
         else:
+            edges, _ = _dispensable_edges(mesh)
             mesh.collapse(edges[: len(edges) // 2], np.inf, surplus)
         if mesh.face_count() == before:
             return
 
 
-def _relax(mesh: EditableMesh, project: Projection) -> None:
+def _relax(mesh: EditableMesh, project: Projection, *, onto_creases: bool = False) -> None:
     """Slide each vertex towards the middle of its triangles, and most towards the large ones."""
     surface = _as_surface(mesh)
-    weights = surface.areas[:, None] + 1e-300
-    pull = _sum_round_vertices(surface, weights * surface.centroids)
-    step = pull / _sum_round_vertices(surface, weights) - mesh.points
+    step = _mean_round_vertices(surface, surface.centroids) - mesh.points
     normals = vertex_normals(surface)
-    step -= normals * np.sum(step * normals, axis=1, keepdims=True)
-    mesh.move(project(mesh.points + step, normals))
+    targets = mesh.points + step - normals * np.sum(step * normals, axis=1, keepdims=True)
+    if onto_creases:
+        targets = _where_planes_meet(surface, project, targets)
+    mesh.move(project(targets, normals))
 
 
-def _sum_round_vertices(surface: Surface, values: Floats) -> Floats:
-    """Sum values on the faces (faces, k) at each of their vertices: (vertices, k)."""
+def _where_planes_meet(surface: Surface, project: Projection, targets: Floats) -> Floats:
+    """Move targets towards the shape's tangent planes under the triangles round each vertex.
+
+    On a smooth shape those planes agree and leave the vertex free to slide. At a crease they do
+    not, and hold it on the line where they meet (Ohtake and Belyaev, 2002).
+    """
+    feet = project(surface.centroids, surface.normals)
+    gaps = feet - surface.centroids
+    lengths = np.linalg.norm(gaps, axis=1, keepdims=True)
+    is_off = lengths > 1e-3 * surface.edge_lengths.mean()
+    normals = np.where(is_off, gaps / (lengths + 1e-300), surface.normals)
+    squares = _mean_round_vertices(surface, (normals[:, None] * normals[..., None]).reshape(-1, 9))
+    pulls = _mean_round_vertices(surface, normals * np.sum(normals * feet, axis=1, keepdims=True))
+    system = squares.reshape(-1, 3, 3) + _EVENNESS * np.eye(3)
+    return np.linalg.solve(system, (pulls + _EVENNESS * targets)[..., None])[..., 0]
+
+
+def _follow_creases(mesh: EditableMesh, project: Projection) -> None:
+    """Flip the edges that cut across a crease when the other diagonal would run along it."""
+    quads = mesh.quads()
+    a, b, left, right = mesh.points[quads.T]
+    normals = np.cross(b - a, left - right)
+    # The diagonals pass each other at this distance, so no flip can gain more.
+    apart = np.abs(np.sum((left - a) * normals, axis=1)) / np.linalg.norm(normals, axis=1)
+    worthwhile = 0.04 * np.linalg.norm(b - a, axis=1).mean()
+    bent = apart > worthwhile
+    now, flipped = (
+        np.linalg.norm(project(middles, normals[bent]) - middles, axis=1)
+        for middles in ((a + b)[bent] / 2, (left + right)[bent] / 2)
+    )
+    mesh.flip_chosen(quads[bent][now - flipped > worthwhile])
+
+
+def _mean_round_vertices(surface: Surface, values: Floats) -> Floats:
+    """Average values on the faces (faces, k) round each vertex, by area: (vertices, k)."""
+    weighted = np.column_stack([values, np.ones(len(surface))]) * (surface.areas[:, None] + 1e-200)
     corners, count = surface.faces.ravel(), len(surface.vertices)
-    return np.stack([np.bincount(corners, np.repeat(v, 3), count) for v in values.T], axis=1)
+    sums = np.stack([np.bincount(corners, np.repeat(v, 3), count) for v in weighted.T], axis=1)
+    return sums[:, :-1] / sums[:, -1:]

@@ -11,8 +11,9 @@ from ghrtf_array.acoustics.vectors import Vector, along, cross, dot, minus, row
 from ghrtf_array.arrays import Floats, Indices
 
 MOST_NEIGHBOURS = 24
-_FAIR_SHAPE = 0.35
-"""The sine of the angle, about 20 degrees, below which an edit may not make a triangle worse."""
+_VALENCE, _ANGLES, _CHOSEN = range(3)
+_FAIR_SHAPE = 0.42
+"""The sine of the angle, about 25 degrees, below which an edit may not make a triangle worse."""
 
 
 class EditableMesh:
@@ -52,6 +53,13 @@ class EditableMesh:
         order = np.argsort(lengths, kind="stable")
         return edges[order], lengths[order]
 
+    def quads(self) -> Indices:
+        """Return each edge's ends, and the vertices to its left and right: (edges, 4)."""
+        centre, slot = self._spokes()
+        count = self._rings[centre, 0]
+        others = [self._rings[centre, (slot - 1 + turn) % count + 1] for turn in (0, 1, -1)]
+        return np.stack([centre, *others], axis=1)[centre < others[0]]
+
     def split(self, edges: Indices) -> None:
         """Put a vertex in the middle of each edge (n, 2)."""
         first = len(self.points)
@@ -71,7 +79,11 @@ class EditableMesh:
 
     def flip(self, *, for_valence: bool) -> None:
         """Flip edges to bring vertices nearer six neighbours, or else to widen small angles."""
-        _flip(self.points, self._rings, self.edges()[0][::-1].copy(), for_valence)
+        _flip(self.points, self._rings, self.quads(), _VALENCE if for_valence else _ANGLES)
+
+    def flip_chosen(self, quads: Indices) -> None:
+        """Flip the edges of these `quads`, unless that spoils a triangle."""
+        _flip(self.points, self._rings, quads, _CHOSEN)
 
     def move(self, targets: Floats) -> None:
         """Move each vertex to its target (vertices, 3), unless that folds or spoils a triangle."""
@@ -143,7 +155,7 @@ def _try_place(
         b, c = row(points, i), row(points, j)
         old_normal, old = _shape(row(points, centre), b, c)
         before = min(before, old)
-        if i != without and j != without:  # noqa: SIM109
+        if i != without and j != without:
             normal, new = _shape(place, b, c)
             turned = dot(normal, old_normal) < 0.3 and old > 0.05
             after = min(after, -1.0 if turned else new)
@@ -206,26 +218,29 @@ def _merge(rings: Indices, kept: int, gone: int) -> None:
 
 
 @compiled
-def _flip(points: Floats, rings: Indices, edges: Indices, for_valence: bool) -> None:
-    for k in range(len(edges)):
-        a, b = edges[k, 0], edges[k, 1]
-        left, right = _next(rings, a, b), _next(rings, b, a)
+def _flip(points: Floats, rings: Indices, quads: Indices, purpose: int) -> None:
+    for k in range(len(quads)):
+        a, b, left, right = quads[k, 0], quads[k, 1], quads[k, 2], quads[k, 3]
+        if left != _next(rings, a, b) or right != _next(rings, b, a):
+            continue  # An earlier flip has changed this quad.
         if _slot(rings, left, right) or max(rings[left, 0], rings[right, 0]) == MOST_NEIGHBOURS:
             continue
         pa, pb, pl, pr = row(points, a), row(points, b), row(points, left), row(points, right)
         (n1, s1), (n2, s2) = _shape(pa, pb, pl), _shape(pb, pa, pr)
         (m1, t1), (m2, t2) = _shape(pa, pr, pl), _shape(pb, pl, pr)
         before, after = min(s1, s2), min(t1, t2)
-        # A crease is part of the shape, so only a poor triangle may cost one.
-        is_poor = before < _FAIR_SHAPE
-        if dot(m1, m2) < min(dot(n1, n2), 0.0 if is_poor else 0.7):
-            continue
-        if 0 > dot(n1, n2) - 0.7 > -1.2 and not is_poor:
-            continue
+        flat_before, flat_after = dot(n1, n2), dot(m1, m2)
         surplus = rings[a, 0] + rings[b, 0] - rings[left, 0] - rings[right, 0]
-        is_better = after > before + 1e-9
-        if for_valence and surplus != 2 and not is_poor:
+        if purpose == _CHOSEN:
+            is_better = after > _FAIR_SHAPE and flat_after > -0.3
+        elif before < _FAIR_SHAPE or flat_before < -0.95:
+            is_better = after > min(before, _FAIR_SHAPE) and flat_after > min(flat_before, 0.0)
+        elif min(flat_before, flat_after) < 0.7:
+            is_better = False  # A crease is part of the shape: only a poor triangle may cost one.
+        elif purpose == _VALENCE and surplus != 2:
             is_better = surplus > 2 and after > _FAIR_SHAPE
+        else:
+            is_better = after > before + 1e-9
         if is_better:
             _remove(rings, a, b)
             _remove(rings, b, a)

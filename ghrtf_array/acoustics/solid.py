@@ -64,11 +64,7 @@ def _hollows(room: Floats, outside: Mask, radius: float) -> Mask:
     stride = max(1, round(max(room.shape) / _VIEWPOINTS_ACROSS))
     coarse = (slice(None, None, stride),) * 3
     air, width = outside[coarse], room[coarse]
-    rays = sphere_directions(_RAYS)
-    escapes = _escapes(room, stride * np.argwhere(air).astype(float), rays)
-    sky, rise = np.full(air.shape, 0.5), np.zeros(air.shape)
-    sky[air], rise[air] = escapes.mean(axis=1), escapes @ rays[:, 2] / _RAYS
-
+    sky, rise = _sky(room, air, stride)
     pockets, _ = ndimage.label(sky < _ENCLOSED)
     sizes = np.bincount(pockets.ravel())[1:]
     beside_open_air = ndimage.binary_dilation(air & (pockets == 0))
@@ -89,6 +85,20 @@ def _hollows(room: Floats, outside: Mask, radius: float) -> Mask:
         sky, np.eye(3) / stride, output_shape=room.shape, order=1, mode="nearest"
     )
     return outside & (fine < _ENCLOSED)
+
+
+def _sky(room: Floats, air: Mask, stride: int) -> tuple[Floats, Floats]:
+    """Return the share of rays that escape from each coarse voxel, and their mean upward part."""
+    rays = sphere_directions(_RAYS)
+    # Outside the convex hull, over half the sky is in view: no need to look.
+    hull = (np.argwhere(room == 0) @ rays.T).max(axis=0)
+    viewpoints = stride * np.argwhere(air).astype(float)
+    is_near = (viewpoints @ rays.T < hull + stride).all(axis=1)
+    escapes = np.ones((len(viewpoints), _RAYS), dtype=bool)
+    escapes[is_near] = _escapes(room, viewpoints[is_near], rays)
+    sky, rise = np.full(air.shape, 0.5), np.zeros(air.shape)
+    sky[air], rise[air] = escapes.mean(axis=1), escapes @ rays[:, 2] / _RAYS
+    return sky, rise
 
 
 @compiled

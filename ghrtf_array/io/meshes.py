@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -133,7 +134,7 @@ def _read_obj(file: Path) -> Mesh:
         numbers = [int(word.partition("/")[0]) for word in words]
         # Negative numbers count back from the latest vertex.
         polygon = [number - 1 if number > 0 else len(vertices) + number for number in numbers]
-        for second, third in zip(polygon[1:-1], polygon[2:], strict=True):
+        for second, third in pairwise(polygon[1:]):
             corners += polygon[0], second, third
         _check_count(len(corners) // 3, file)
     if corners and not 0 <= min(corners) <= max(corners) < len(vertices):
