@@ -7,19 +7,18 @@ import numpy as np
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.coverage import Coverage, steering_table
-from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, power
+from ghrtf_array.listen.frames import Chunker, Stft, mean_power, power
 from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.noise import NoiseFloor, NoiseProfile
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.listen.post_filter import PostFilter
 from ghrtf_array.listen.resample import Resampler
-from ghrtf_array.listen.weights import LeastNoise, delay_and_sum_weights, diffuse_covariance
+from ghrtf_array.listen.weights import LeastNoise, delay_and_sum_weights, model_diffuse_covariance
 from ghrtf_array.model import ArrayModel
 
-_DIFFUSE_SPACING = np.radians(9)
 _SAME_LOOK = np.cos(np.radians(1))
-_RELEARN_BLOCKS = 12
+_RELEARN_BLOCKS = 10
+_ECHO = 0.1
 
 
 class Beamformer:
@@ -33,21 +32,22 @@ class Beamformer:
         self,
         model: ArrayModel,
         sample_rate: float,
-        options: BeamOptions = BeamOptions(),  # noqa: B008
+        options: BeamOptions = BeamOptions(),  # noqa: B008 (frozen)
         noise: NoiseProfile | None = None,
     ) -> None:
         self.output_rate = options.output_rate
-        self.health = ChannelHealth(model.microphones, sample_rate)
         self._model = model
         self._stft = Stft(sample_rate)
+        self.health = ChannelHealth(model.microphones, sample_rate)
         top = min(model.sample_rate, self.output_rate) / 2
         self._frequencies = self._stft.frequencies[self._stft.frequencies <= top]
-        directions = Coverage(model.directions).spread(_DIFFUSE_SPACING)
-        self._diffuse = diffuse_covariance(steering_table(model, self._frequencies, directions))
-        self._chunker = Chunker(model.microphones, self._stft.hop, self._stft.hop)
+        self._diffuse = model_diffuse_covariance(model, self._frequencies)
+        self._chunker = Chunker(model.microphones, self._stft.hop)
         self._resampler = Resampler(sample_rate, self.output_rate)
         self._steered: Floats | None = None
         self._floor: NoiseFloor | None = None
+        self._blocks_learned = 0
+        self._post_filter = PostFilter()
         self.options = options
         self.set_noise(noise)
         self.reset()
@@ -86,17 +86,23 @@ class Beamformer:
 
     def push(self, samples: Floats) -> Floats:
         """Take samples (frames, microphones), and return the audio (n,) that they complete."""
-        hops = [self._hop(chunk) for chunk in self._chunker.push(samples)]
-        self._owed += len(samples)
-        audio = np.concatenate(hops)[: self._owed] if hops else np.zeros(0, np.float32)
-        self._owed -= len(audio)
+        pieces = []
+        for hops, block in self._chunker.hops(samples):
+            is_padding = self._tail is None
+            pieces.append(self._listen(hops))
+            if block is not None and not is_padding:
+                self._watch(block)
+        audio = np.concatenate(pieces) if pieces else np.zeros(0, np.float32)
+        self._owed += len(samples) - len(audio)
         return self._resampler.push(audio)
 
     def skip(self, frames: int) -> Floats:
         """Pass a gap, and return the audio that keeps the output aligned: mostly silence."""
-        audio = self._drain()
+        silence = np.zeros((self._stft.length, self._model.microphones), np.float32)
+        rest = np.concatenate([self._listen(hops) for hops, _ in self._chunker.hops(silence)])
+        audio = np.concatenate([rest[: self._owed], np.zeros(frames, np.float32)])
         self._start()
-        return self._resampler.push(np.concatenate([audio, np.zeros(frames, np.float32)]))
+        return self._resampler.push(audio)
 
     def flush(self) -> Floats:
         """End the stream, and return the rest of its audio. Another may follow."""
@@ -108,47 +114,38 @@ class Beamformer:
         self._start()
 
     def _start(self) -> None:
-        self._chunker.clear()
-        # Half a frame of silence goes first, so that the first sample is in two frames too.
-        list(self._chunker.push(np.zeros((self._stft.hop, self._model.microphones), np.float32)))
+        # With padding, the first samples lie in two frames, as all others do.
+        self._chunker.clear(padded=True)
         self._tail: Floats | None = None
         self._owed = 0
-        self._block: list[tuple[Floats, Complexes]] = []
-        self._post_filter = PostFilter()
-        self._weights = None
+        self._post_filter.reset()
 
-    def _drain(self) -> Floats:
-        silence = np.zeros((self._stft.length, self._model.microphones), np.float32)
-        self._block.clear()
-        hops = [self._hop(chunk) for chunk in self._chunker.push(silence)]
-        return np.concatenate(hops)[: self._owed]
-
-    def _hop(self, chunk: Floats) -> Floats:
-        hop = self._stft.hop
-        spectra = self._stft.analyse(chunk)[: len(self._frequencies), :, 0]
-        self._watch(chunk[:, hop:], spectra)
+    def _listen(self, hops: Floats) -> Floats:
+        """Return the audio that the samples (microphones, n + 1 hops) complete."""
         if self._weights is None:
-            self._weights = self._design().conj().astype(np.complex64)
-        beam = np.einsum("fm,fm->f", self._weights, spectra)
+            self._weights = np.ascontiguousarray(self._design().conj().T[:, None], np.complex64)
+        spectra = self._stft.analyse(hops)[..., : len(self._frequencies)]
+        beam = np.add.reduce(spectra * self._weights)
         if self.options.post_filter and self.look is not None:
-            beam = self._post_filter.apply(spectra[:, self.health.usable], beam)
-        frame = self._stft.synthesise(beam)
-        tail, self._tail = self._tail, frame[hop:]
-        return frame[:0] if tail is None else tail + frame[:hop]
+            beam = self._post_filter.apply(spectra[self.health.usable], beam)
+        frames, hop = self._stft.synthesise(beam), self._stft.hop
+        frames[1:, :hop] += frames[:-1, hop:]
+        tail, self._tail = self._tail, frames[-1, hop:]
+        if tail is None:
+            return frames[1:, :hop].ravel()
+        frames[0, :hop] += tail
+        return frames[:, :hop].ravel()
 
-    def _watch(self, samples: Floats, spectra: Complexes) -> None:
+    def _watch(self, block: Floats) -> None:
         """Follow the channels' health and, for MVDR, the noise."""
-        self._block.append((samples, spectra))
-        if len(self._block) < BLOCK_HOPS:
-            return
-        hops, frames = zip(*self._block, strict=True)
-        self._block.clear()
-        stale = self.health.update(np.concatenate(hops, axis=1).T)
-        if self.options.method == "mvdr" and self._profile is None and spectra.any():
+        is_stale = self.health.update(block[:, self._stft.hop :].T)
+        if self.options.method == "mvdr" and self._profile is None and block.any():
+            spectra = self._stft.analyse(block)[..., : len(self._frequencies)].T
             self._floor = self._floor or NoiseFloor(*spectra.shape)
-            self._floor.add(np.stack(frames, axis=2))
-            stale |= self._floor.blocks % _RELEARN_BLOCKS == 0
-        if stale:
+            self._floor.add(spectra)
+            self._blocks_learned += 1
+            is_stale |= self._blocks_learned % _RELEARN_BLOCKS == 0
+        if is_stale:
             self._least_noise = self._weights = None
 
     def _design(self) -> Complexes:
@@ -176,16 +173,11 @@ class Beamformer:
 
     def _noise_field(self) -> Complexes:
         """Return the form (bins, mics, mics) of the noise that the beam is made against."""
-        field = _unit_level(self._diffuse) + 1e-30 * np.eye(self._model.microphones)
+        field = self._diffuse / mean_power(self._diffuse) + 1e-30 * np.eye(self._model.microphones)
         if self.options.method != "mvdr":
             return field
         noise = self._profile
         if noise is None and self._floor is not None:
             noise = self._floor.covariance()
         # The room's echo is never in the learned noise, but is always there.
-        return field if noise is None else _unit_level(noise) + 0.1 * field
-
-
-def _unit_level(covariance: Complexes) -> Complexes:
-    level = np.trace(covariance, axis1=1, axis2=2).real.astype(float)
-    return covariance / np.maximum(level, 1e-300)[:, None, None]
+        return field if noise is None else noise / mean_power(noise) + _ECHO * field

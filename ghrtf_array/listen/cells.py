@@ -1,4 +1,4 @@
-"""From spectra to cells: for each frequency of a block, how well each direction explains it."""
+"""From spectra to cells: for each narrow band of a block, how well each direction explains it."""
 
 from __future__ import annotations
 
@@ -6,101 +6,133 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.listen.frames import adjoint, power
-from ghrtf_array.listen.music import principal_vectors, whitener
+from ghrtf_array.arrays import Complexes, Floats, Indices
+from ghrtf_array.listen.frames import BLOCK_HOPS, TINY, adjoint, energy, mean_power, power
+from ghrtf_array.listen.music import principal_vectors, sample_covariance, whitener
 from ghrtf_array.listen.noise import NoiseFloor
 from ghrtf_array.listen.weights import diffuse_covariance
 
+BAND_BINS = 2
+"""A band is this many bins, about 62 Hz: narrow enough that one talker usually has it alone."""
+
 _MAX_MODES = 16
+"""A larger array is reduced to its strongest modes, which keeps most accuracy at a small cost."""
+_ECHO = 0.02
+"""The room's echo, as a share of the sound's power, that is whitened out along with the noise."""
 _BUILD_ERROR = 0.05
-_ECHO = 0.1
-_ABOVE_NOISE = 4.0
-_ONSET = 1.0
+"""The share of that which is uncorrelated, so that whitening does not magnify build errors."""
+_ABOVE_NOISE = 2.0
 _ECHO_DECAY = 0.7
-_LEAST_WEIGHT = 0.1
+"""Power left after one hop in a room with an RT60 of 0.6 s."""
+_LEAST_NOVELTY = 0.2
+_LOUDNESS_BLOCKS = 20
 _RELEARN_BLOCKS = 16
-_TINY = 1e-30
+_EARLY_RELEARNING = (1, 2, 3, 5, 8)
+_CLEAN_FIT = 0.95
+_BROAD = 10**-2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The frequencies of one block at which new sound stands out from the noise."""
+    """The bands of one block in which new sound stands out."""
 
     fit: Floats
     """(cells, directions): the share, 0 to 1, of each steering vector in the signal subspace."""
-    weight: Floats
-    """(cells,): from 0 to 1, how far the cell is from noise and echo."""
+    novelty: Floats
+    """(cells,): the share of the sound that neither noise nor echo explains."""
+    channels: int
+    """How many dimensions the vectors have."""
 
 
 class CellFinder:
-    """Generalised-eigenvalue MUSIC, with one source at each frequency of each block."""
+    """Generalised-eigenvalue MUSIC, with one source in each band of each block."""
 
     def __init__(self, steering: Complexes, profile: Complexes | None, adapt: bool) -> None:
-        """Shapes: steering (bins, directions, mics), profile (bins, mics, mics)."""
+        """Shapes: steering (bands, directions, mics), profile (bands, mics, mics)."""
         diffuse = diffuse_covariance(steering)
         self._modes: Complexes | None = None
         if steering.shape[2] > _MAX_MODES:
-            # A large array's strongest modes keep its accuracy, at a small array's cost.
-            self._modes = adjoint(np.linalg.eigh(diffuse)[1][..., -_MAX_MODES:]).copy()
-            steering = steering @ self._modes.swapaxes(1, 2)
-            diffuse = diffuse_covariance(steering)
-            if profile is not None:
-                profile = self._modes @ profile @ adjoint(self._modes)
-        bins, _, self.channels = steering.shape
+            modes = np.linalg.eigh(diffuse)[1][..., -_MAX_MODES:]
+            self._modes = modes.conj()
+            steering, diffuse = steering @ self._modes, adjoint(modes) @ diffuse @ modes
+            profile = None if profile is None else adjoint(modes) @ profile @ modes
+        bands, _, channels = steering.shape
         self._steering = np.ascontiguousarray(steering.swapaxes(1, 2))
-        self._identity = np.eye(self.channels)
-        self._room = diffuse / _level(diffuse) + _BUILD_ERROR * self._identity
+        self._room = diffuse / mean_power(diffuse) + _BUILD_ERROR * np.eye(channels)
         self._profile = np.zeros_like(diffuse) if profile is None else profile
-        self._floor = NoiseFloor(bins, self.channels) if adapt else None
-        self._loudness = np.zeros(bins)
-        self._echo = np.zeros(bins, np.float32)
+        self._floor = NoiseFloor(bands, BLOCK_HOPS * BAND_BINS, channels) if adapt else None
+        self._loudness = np.zeros(bands)
+        self._echo = np.zeros(bands, np.float32)
         self._blocks = 0
 
     def find(self, spectra: Complexes) -> Cells | None:
-        """Return the cells of one block (bins, mics, hops), if it has any."""
-        spectra = np.ascontiguousarray(spectra)
+        """Return the cells, if any, of one block (mics, hops, bands x BAND_BINS)."""
+        microphones, hops, _ = spectra.shape
+        snapshots = spectra.reshape(microphones, hops, -1, BAND_BINS).transpose(2, 1, 3, 0)
+        snapshots = np.ascontiguousarray(snapshots).reshape(len(snapshots), -1, microphones)
         if self._modes is not None:
-            spectra = self._modes @ spectra
-        self._learn(spectra)
-        white = self._whitener @ spectra
-        heard = power(white).sum(axis=1)
-        new = np.maximum(1 - self._masking(heard) / (heard + _TINY), 0)
-        weight = new.max(axis=1)
-        bins = np.flatnonzero(weight > _LEAST_WEIGHT)
-        if not len(bins):
+            snapshots = snapshots @ self._modes
+        self._learn(snapshots)
+        white = snapshots @ self._whitener
+        novelty = self._novelty(energy(white.reshape(len(white), hops, -1)))
+        best = novelty.max(axis=1)
+        bands = np.flatnonzero(best > _LEAST_NOVELTY)
+        if not len(bands):
             return None
-        vectors = np.zeros((len(white), 1, self.channels), np.complex64)
-        vectors[bins, 0] = principal_vectors(white[bins] * new[bins, None]).conj()
-        fit = power((vectors @ self._white_steering)[bins, 0])
-        return Cells(fit, weight[bins])
+        new = white[bands] * novelty[bands].repeat(BAND_BINS, axis=1)[..., None]
+        return Cells(self._fit(new, bands), best[bands], white.shape[2])
 
-    def _masking(self, heard: Floats) -> Floats:
-        """Return the power (bins, hops) that noise, and the echo of earlier hops, can explain."""
-        echo = np.empty_like(heard)
+    def _fit(self, white: Complexes, bands: Indices) -> Floats:
+        vectors = principal_vectors(sample_covariance(white.swapaxes(1, 2))).conj()
+        shared = np.empty((len(bands), self._white_steering.shape[2]), np.complex64)
+        # A loop reads only these bands of the table; indexing would copy them first.
+        for vector, band, row in zip(vectors, bands.tolist(), shared, strict=True):
+            vector.dot(self._white_steering[band], row)
+        return power(shared)
+
+    def _novelty(self, heard: Floats) -> Floats:
+        """Return the share of power (bands, hops) above the noise and the echo of earlier hops.
+
+        Direct sound arrives first, so onsets point at the talker and not at the walls.
+        """
+        masking = np.empty_like(heard)
         for hop in range(heard.shape[1]):
-            echo[:, hop] = self._echo
+            masking[:, hop] = self._echo
             self._echo = np.maximum(_ECHO_DECAY * self._echo, heard[:, hop])
-        return np.maximum(_ONSET * echo, _ABOVE_NOISE * self._noise_power[:, None])
+        np.maximum(masking, self._noise_mask, out=masking)
+        return np.maximum(1 - masking / (heard + TINY), 0)
 
-    def _learn(self, spectra: Complexes) -> None:
+    def _learn(self, snapshots: Complexes) -> None:
         self._blocks += 1
-        self._loudness += (power(spectra).mean(axis=(1, 2)) - self._loudness) / min(
-            self._blocks, 25
-        )
+        loudness = energy(snapshots.reshape(len(snapshots), -1)) / snapshots[0].size
+        self._loudness += (loudness - self._loudness) / min(self._blocks, _LOUDNESS_BLOCKS)
         if self._floor is not None:
-            self._floor.add(spectra)
-        if self._blocks % _RELEARN_BLOCKS and self._blocks not in (1, 2, 4, 8):
-            return
-        noise = self._profile if self._floor is None else self._profile + self._floor.covariance()
-        loudness = self._loudness[:, None, None] + _level(noise) + _TINY
-        self._whitener = whitener(noise / loudness + _ECHO * self._room).astype(np.complex64)
-        steering = self._whitener @ self._steering
-        steering *= 1 / np.sqrt(power(steering).sum(axis=1, keepdims=True) + _TINY)
-        self._white_steering = steering
-        self._noise_power = np.sum((self._whitener @ noise) * self._whitener.conj(), (1, 2)).real
+            if self._blocks == 1 and self._is_one_clean_wave(snapshots):
+                self._floor.assume_silence()
+            self._floor.add(snapshots)
+        if self._blocks % _RELEARN_BLOCKS == 0 or self._blocks in _EARLY_RELEARNING:
+            self._whiten(self._profile + (0 if self._floor is None else self._floor.covariance()))
 
+    def _whiten(self, noise: Complexes) -> None:
+        scale = self._loudness[:, None, None] + mean_power(noise)
+        matrix = whitener(noise / scale + _ECHO * self._room).astype(np.complex64)
+        self._whitener = np.ascontiguousarray(matrix.swapaxes(1, 2))
+        self._white_steering = matrix @ self._steering
+        parts = self._white_steering.view(np.float32)
+        squares = np.einsum("bmn,bmn->bn", parts, parts)
+        parts *= (1 / np.sqrt(squares[:, ::2] + squares[:, 1::2] + TINY)).repeat(2, axis=1)[:, None]
+        noise_power = np.sum((matrix @ noise) * matrix.conj(), axis=(1, 2)).real
+        self._noise_mask = (_ABOVE_NOISE * BAND_BINS * noise_power + TINY)[:, None]
 
-def _level(covariance: Complexes) -> Floats:
-    """Return the mean power (bins, 1, 1) of the channels."""
-    return covariance.diagonal(axis1=1, axis2=2).real.mean(axis=1)[:, None, None] + _TINY
+    def _is_one_clean_wave(self, snapshots: Complexes) -> bool:
+        """Return whether the first sound is a broadband wave from afar, and so not the robot's."""
+        bands = np.flatnonzero(self._loudness > _BROAD * self._loudness.max())
+        if len(bands) < len(snapshots) / 2:
+            return False
+        # Electrical hum is in phase in every channel, as a wave from a flat array's side is.
+        products = sample_covariance(snapshots[bands].swapaxes(1, 2))
+        if np.median(products.real / (np.abs(products) + TINY), axis=0).min() > _CLEAN_FIT:
+            return False
+        self._whiten(self._profile)
+        fit = self._fit(snapshots[bands] @ self._whitener[bands], bands)
+        return bool(np.quantile(fit[:, fit.sum(axis=0).argmax()], 0.25) > _CLEAN_FIT)

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ghrtf_array.arrays import Complexes, Floats, Mask
+from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
 from ghrtf_array.directions import normalised, sphere_directions
 from ghrtf_array.model import ArrayModel
 
 _RING_THICKNESS = 0.01
-_SPACING_SAMPLES = 200
+_SPACING_SAMPLES = 60
+_AREA_SAMPLES = 2562
+"""As many as our own models store, which then all get the same share."""
 _MICROPHONES_AT_ONCE = 8
-_BINS_AT_ONCE = 64
+_BINS_AT_ONCE = 40
 
 
 class Coverage:
@@ -38,16 +40,24 @@ class Coverage:
 
     def knows(self, directions: Floats) -> Mask:
         """Return which of `directions` (n, 3) are near stored ones."""
-        chunks = np.array_split(directions.astype(np.float32), 1 + len(directions) // 256)
-        closest = np.concatenate([(c @ self._directions.T).max(axis=1) for c in chunks])
-        return closest >= np.cos(self._reach)
+        closest = self._directions[self._nearest(directions)]
+        return np.sum(closest * directions, axis=1) >= np.cos(self._reach)
+
+    def areas(self) -> Floats:
+        """Return each stored direction's share of the known ones; measured grids are uneven."""
+        nearest = self._nearest(self.spread(np.sqrt(4 * np.pi / _AREA_SAMPLES)))
+        return np.bincount(nearest, minlength=len(self._directions)) / len(nearest)
 
     def nearest_on_ring(self, directions: Floats) -> Floats:
-        """Return `directions` (n, 3), moved onto the ring if the model is one."""
+        """Return `directions` (..., 3), moved onto the ring if the model is one."""
         if not self.is_ring:
             return directions
         around = normalised(directions @ self._axes[1:].T + 1e-12) @ self._axes[1:]
         return np.sqrt(max(1 - self._height**2, 0)) * around + self._height * self._axes[0]
+
+    def _nearest(self, directions: Floats) -> Indices:
+        chunks = np.array_split(directions.astype(np.float32), 1 + len(directions) // 64)
+        return np.concatenate([(chunk @ self._directions.T).argmax(axis=1) for chunk in chunks])
 
     def _widest_hole(self, some: Floats) -> float:
         """Return how far, in radians, a direction among the stored ones can be from them all."""

@@ -14,7 +14,7 @@ class Source:
     direction: Floats
     """(3,) unit vector towards the source, in the head's frame."""
     confidence: float
-    """From 0 to 1: about the chance that a real source is within 10 degrees."""
+    """From 0 to 1: about the chance that a real source is sounding within 10 degrees."""
 
 
 @dataclass(frozen=True)

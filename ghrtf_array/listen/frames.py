@@ -1,5 +1,7 @@
 """Cutting a stream into overlapping frames, and their spectra."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,11 +11,14 @@ from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
 
 HOP_SECONDS = 0.016
-BLOCK_HOPS = 5
+BLOCK_HOPS = 6
 """Directions, noise and channel health are all judged on blocks of this many hops."""
 
+TINY = 1e-36
+"""Far below the power of any sound, but within float32."""
+
 _RATES = (4000, 768000)
-_LOUDEST = 2.0**32
+_LOUDEST = 2.0**40
 
 
 class Stft:
@@ -34,39 +39,59 @@ class Stft:
         self._synthesis = (sine * scale).astype(np.float32)
 
     def analyse(self, samples: Floats) -> Complexes:
-        """Return spectra (bins, channels, n) of samples (channels, (n + 1) hops)."""
+        """Return spectra (channels, n, bins) of samples (channels, n + 1 hops)."""
         hops = samples.reshape(len(samples), -1, self.hop)
         frames = np.concatenate([hops[:, :-1], hops[:, 1:]], axis=2)
-        return fft.rfft(frames * self._analysis).transpose(2, 0, 1)
+        frames *= self._analysis
+        return fft.rfft(frames)
 
-    def synthesise(self, spectrum: Complexes) -> Floats:
-        """Return the frame to overlap and add. Bins missing from the top are zero."""
-        return fft.irfft(spectrum, self.length) * self._synthesis
+    def synthesise(self, spectra: Complexes) -> Floats:
+        """Return frames (n, length) to overlap and add. Bins missing from the top are zero."""
+        return fft.irfft(spectra, self.length) * self._synthesis
 
 
 class Chunker:
-    """Regroups blocks of any size into chunks that advance by `step` and share `overlap`.
+    """Regroups pushes of any size into whole hops, and those into blocks.
 
-    All arithmetic is done on such chunks, which is why no result depends on the block size.
+    Arithmetic is done hop by hop or block by block, so no result depends on the size of a push.
     """
 
-    def __init__(self, channels: int, step: int, overlap: int) -> None:
-        self._chunk = np.zeros((channels, overlap + step), np.float32)
-        self._overlap = overlap
-        self._filled = 0
+    def __init__(self, channels: int, hop: int) -> None:
+        self._hop = hop
+        # The last hop of the block before, and then this block.
+        self._buffer = np.zeros((channels, (1 + BLOCK_HOPS) * hop), np.float32)
+        self.clear()
 
     @property
     def wanted(self) -> int:
-        """How many more frames complete the next chunk."""
-        return int(self._chunk.shape[1]) - self._filled
+        """How many more frames complete the block."""
+        return int(self._buffer.shape[1]) - self._filled
 
-    def clear(self) -> None:
-        """Drop what is waiting."""
-        self._filled = 0
+    def clear(self, *, padded: bool = False) -> None:
+        """Drop what is waiting. If `padded`, the next hop is the last of a silent block."""
+        self._buffer[:] = 0
+        self._filled = BLOCK_HOPS * self._hop if padded else 0
+        self._given = max(self._filled - self._hop, 0)
 
-    def push(self, samples: Floats) -> Iterator[Floats]:
-        """Take (frames, channels); yield chunks (channels, overlap + step), NaN made zero."""
-        channels = len(self._chunk)
+    def blocks(self, samples: Floats) -> Iterator[Floats]:
+        """Take (frames, channels); yield each whole block (channels, 1 + BLOCK_HOPS hops).
+
+        What is yielded is valid until the next is asked for. NaN and infinity are made zero.
+        """
+        for _ in self._fill(samples):
+            if not self.wanted:
+                yield _finite(self._buffer)
+
+    def hops(self, samples: Floats) -> Iterator[tuple[Floats, Floats | None]]:
+        """Like `blocks`, but yield new hops at once, with the block if they complete it."""
+        for _ in self._fill(samples):
+            end = self._filled - self._filled % self._hop
+            if end > self._given + self._hop:
+                start, self._given = self._given, end - self._hop
+                yield _finite(self._buffer[:, start:end]), None if self.wanted else self._buffer
+
+    def _fill(self, samples: Floats) -> Iterator[None]:
+        channels = len(self._buffer)
         if samples.ndim != 2 or samples.shape[1] != channels:
             raise InputError(
                 f"The array has {channels} microphones, but the audio has shape {samples.shape}. "
@@ -74,22 +99,36 @@ class Chunker:
             )
         while len(samples):
             taken, samples = samples[: self.wanted], samples[self.wanted :]
-            self._chunk[:, self._filled : self._filled + len(taken)] = taken.T
+            self._buffer[:, self._filled : self._filled + len(taken)] = taken.T
             self._filled += len(taken)
+            yield
             if not self.wanted:
-                chunk = self._chunk.copy()
-                self._chunk[:, : self._overlap] = chunk[:, chunk.shape[1] - self._overlap :]
-                self._filled = self._overlap
-                if not np.abs(chunk).max() <= _LOUDEST:
-                    chunk[~(np.abs(chunk) <= _LOUDEST)] = 0
-                yield chunk
+                self._buffer[:, : self._hop] = self._buffer[:, -self._hop :]
+                self._filled, self._given = self._hop, 0
+
+
+def _finite(samples: Floats) -> Floats:
+    if not -_LOUDEST <= samples.min() <= samples.max() <= _LOUDEST:
+        samples[~(np.abs(samples) <= _LOUDEST)] = 0
+    return samples
 
 
 def power(spectra: Complexes) -> Floats:
     """Return squared magnitudes."""
-    return np.square(np.abs(spectra))
+    return np.square(spectra.real) + np.square(spectra.imag)
+
+
+def energy(vectors: Complexes) -> Floats:
+    """Return the sum of squared magnitudes along the last axis, which must be contiguous."""
+    parts = vectors.view(vectors.real.dtype)
+    return np.einsum("...n,...n->...", parts, parts)
 
 
 def adjoint(matrices: Complexes) -> Complexes:
     """Return the conjugate transpose of each matrix (..., rows, columns)."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def mean_power(covariance: Complexes) -> Floats:
+    """Return the mean diagonal (..., 1, 1) of matrices (..., n, n), which is never quite zero."""
+    return np.einsum("...ii->...", covariance).real[..., None, None] / covariance.shape[-1] + TINY

@@ -1,95 +1,92 @@
 """The directions that are searched, and how to look between them."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from functools import lru_cache
+import math
 
 import numpy as np
 
-from ghrtf_array.arrays import Floats, Indices, Mask
-from ghrtf_array.directions import from_angles, normalised, to_angles
+from ghrtf_array.arrays import Floats, Indices
+from ghrtf_array.directions import normalised
 from ghrtf_array.listen.coverage import Coverage
+from ghrtf_array.listen.frames import TINY, power
+from ghrtf_array.model import ArrayModel
 
 _NEIGHBOURS = 20
 _RING_NEIGHBOURS = 7
-_STENCIL = np.stack(np.meshgrid(*2 * [np.arange(-2, 3) / 2]), axis=-1).reshape(-1, 2)
-
-
-@dataclass(frozen=True)
-class Sector:
-    """Azimuths counter-clockwise from the first to the second, and elevations, in degrees."""
-
-    azimuths: tuple[float, float]
-    elevations: tuple[float, float]
-
-    @property
-    def width(self) -> float:
-        """In degrees of azimuth."""
-        turn = self.azimuths[1] - self.azimuths[0]
-        return 360.0 if abs(turn) >= 360 else turn % 360
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether it is the whole sphere."""
-        return self.width == 360 and self.elevations == (-90, 90)
-
-    @property
-    def middle(self) -> Floats | None:
-        """The mean (3,) of its directions, as a unit vector, unless it is even all round."""
-        azimuths = self.azimuths[0] + self.width * (np.arange(8) + 0.5) / 8
-        mean = from_angles(azimuths, np.linspace(*self.elevations, 8)[:, None]).mean(axis=(0, 1))
-        return normalised(mean) if np.linalg.norm(mean) > 0.01 else None
-
-    def nearest(self, directions: Floats) -> Floats:
-        """Return `directions` (..., 3), with those outside moved onto the edge."""
-        if self.is_whole:
-            return directions
-        azimuth, elevation = to_angles(directions)
-        half = self.width / 2
-        middle = self.azimuths[0] + half
-        offset = np.clip((azimuth - middle + 180) % 360 - 180, -half, half)
-        return from_angles(middle + offset, np.clip(elevation, *self.elevations))
-
-    def holds(self, directions: Floats, margin: float) -> Mask:
-        """Return which of `directions` (..., 3) are inside, or within `margin` degrees."""
-        closeness = np.sum(self.nearest(directions) * directions, axis=-1)
-        return closeness >= np.cos(np.radians(margin))
+_SIDE = 7
+_STEP = 0.27
+"""A patch is a square of `_SIDE` points each way, this many grid spacings apart."""
+_FIT_LOST = 0.65
+"""How much of its fit a steering vector may lose over one spacing, at the top frequency."""
+_SPACINGS = np.radians([4, 12])
 
 
 class Patch:
-    """Reads a smooth function of direction around one grid point, from its `neighbours`."""
+    """A fine square of directions around one grid point, read from the points near it."""
 
-    def __init__(self, directions: Floats, index: int, count: int) -> None:
-        self.centre = directions[index]
-        self.neighbours: Indices = np.argsort(-directions @ self.centre)[:count]
-        self._points = directions[self.neighbours]
-        self._sharpness = 0.7 / max(1 - self._points[-1] @ self.centre, 1e-6)
-        among = self._kernel(self._points) + 1e-8 * np.eye(len(self._points))
-        self._inverse = np.linalg.inv(among)
-        across = np.cross(self.centre, np.eye(3)[np.abs(self.centre).argmin()])
-        self.tangents = normalised(np.stack([across, np.cross(self.centre, across)]))
+    def __init__(self, directions: Floats, index: int, step: float, coverage: Coverage) -> None:
+        self._centre, self._coverage = directions[index], coverage
+        across = np.cross(self._centre, np.eye(3)[np.abs(self._centre).argmin()])
+        self._steps = step * normalised(np.stack([across, np.cross(self._centre, across)]))
+        count = _RING_NEIGHBOURS if coverage.is_ring else _NEIGHBOURS
+        self.neighbours: Indices = np.argsort(-directions @ self._centre)[:count]
+        known = directions[self.neighbours]
+        wanted = self._directions(np.indices((_SIDE, _SIDE)).reshape(2, -1).T)
+        sharpness = 0.7 / max(1 - known[-1] @ self._centre, 1e-6)
+        among, towards = (np.exp(sharpness * (known @ each.T - 1)) for each in (known, wanted))
+        self.weights = np.linalg.solve(among + 1e-8 * np.eye(len(known)), towards).astype("f")
+        """(neighbours, points): kriging, from a smooth function's values at the neighbours."""
 
-    def weights(self, targets: Floats) -> Floats:
-        """Return (neighbours, n): values at the neighbours times this are those at `targets`."""
-        return (self._inverse @ self._kernel(targets)).astype(np.float32)
+    def summit(self, heights: Floats) -> Floats:
+        """Return the direction (3,) in which `heights` (points,) peak, between the points."""
+        row, column = (min(max(n, 1), _SIDE - 2) for n in divmod(int(heights.argmax()), _SIDE))
+        around = heights.reshape(_SIDE, _SIDE)[row - 1 : row + 2, column - 1 : column + 2]
+        down, right = _newton_step(*around.tolist())
+        return self._directions(np.array([row + down, column + right]))
 
-    def _kernel(self, targets: Floats) -> Floats:
-        return np.exp(self._sharpness * (self._points @ targets.T - 1))
+    def _directions(self, places: Floats) -> Floats:
+        points = self._centre + (places - _SIDE // 2) @ self._steps
+        return self._coverage.nearest_on_ring(normalised(points))
+
+
+def _newton_step(above: list[float], level: list[float], below: list[float]) -> tuple[float, float]:
+    """Return the way from the middle of 3 x 3 heights to their top; on a ridge, to its crest."""
+    slope_down, slope_right = (below[1] - above[1]) / 2, (level[2] - level[0]) / 2
+    bend_down = max(2 * level[1] - above[1] - below[1], 0)
+    bend_right = max(2 * level[1] - level[0] - level[2], 0)
+    most = math.sqrt(bend_down * bend_right)
+    twist = min(max((above[2] + below[0] - above[0] - below[2]) / 4, -most), most)
+    damping = 0.02 * (bend_down + bend_right) + 1e-9
+    bend_down, bend_right = bend_down + damping, bend_right + damping
+    determinant = bend_down * bend_right - twist**2
+    down = (bend_right * slope_down - twist * slope_right) / determinant
+    right = (bend_down * slope_right - twist * slope_down) / determinant
+    shortening = max(1, abs(down) / 1.5, abs(right) / 1.5)
+    return down / shortening, right / shortening
 
 
 class SearchGrid:
-    """Directions about `spacing` radians apart, wherever the model has responses."""
+    """Directions wherever the model has responses, as close as the array's sharpness needs."""
 
-    def __init__(self, coverage: Coverage, spacing: float) -> None:
-        self.spacing = spacing
-        self.directions = coverage.spread(spacing)
+    def __init__(self, model: ArrayModel, coverage: Coverage, top_frequency: float) -> None:
+        self._spacing = _spacing(model, coverage, top_frequency)
         self._coverage = coverage
-        count = _RING_NEIGHBOURS if coverage.is_ring else _NEIGHBOURS
-        self.patch = lru_cache(maxsize=None)(lambda index: Patch(self.directions, index, count))
+        self._patches: dict[int, Patch] = {}
+        self.directions = coverage.spread(self._spacing)
 
-    def around(self, patch: Patch, direction: Floats, reach: float) -> Floats:
-        """Return (25, 3) directions up to `reach` radians each way from `direction`."""
-        points = direction + reach * _STENCIL @ patch.tangents
-        points /= np.sqrt(np.einsum("nc,nc->n", points, points))[:, None]
-        return self._coverage.nearest_on_ring(points)
+    def patch(self, index: int) -> Patch:
+        """Return the patch around one of the directions."""
+        if index not in self._patches:
+            step = _STEP * self._spacing
+            self._patches[index] = Patch(self.directions, index, step, self._coverage)
+        return self._patches[index]
+
+
+def _spacing(model: ArrayModel, coverage: Coverage, frequency: float) -> float:
+    probes = coverage.spread(np.radians(35))
+    nudges = np.radians(2) * normalised(np.cross(probes, np.roll(probes, 1, axis=0) + 0.1))
+    beside = coverage.nearest_on_ring(normalised(probes + nudges))
+    here, there = (model.transfer(np.array([frequency]), each)[0] for each in (probes, beside))
+    fit = power(np.sum(here.conj() * there, axis=1))
+    fit /= power(here).sum(axis=1) * power(there).sum(axis=1) + TINY
+    loss_rate = np.sum(1 - fit) / (np.sum((beside - probes) ** 2) + 1e-12)
+    return float(np.clip(np.sqrt(_FIT_LOST / max(loss_rate, 1e-6)), *_SPACINGS))

@@ -4,12 +4,13 @@ import logging
 
 import numpy as np
 
-from ghrtf_array.arrays import Floats, Indices
+from ghrtf_array.arrays import Floats, Indices, Mask
 
 _log = logging.getLogger(__name__)
 
-_DEAD_BELOW_MEDIAN = 1e-3
-_CLIPPED_SHARE = 0.02
+_DEAD = 1e-3
+"""A channel is dead if its power is below this share of the median channel's."""
+_CLIPPED_SHARE = 0.01
 _LOWEST_CLIP_LEVEL = 0.25
 """Below this, coarse quantisation also makes flat tops."""
 _HOLD_SECONDS = 3.0
@@ -53,32 +54,36 @@ class ChannelHealth:
         channels = samples.T
         seconds = len(samples) / self._sample_rate
         self._seconds += seconds
-        now = channels.var(axis=1)
+        # Taking the first sample away makes a channel that is stuck at any value exactly zero.
+        moving = np.subtract(channels, channels[:, :1], dtype=np.float32)
+        means = np.einsum("cn->c", moving) / len(samples)
+        now = np.maximum(np.einsum("cn,cn->c", moving, moving) / len(samples) - means**2, 0)
         self._power += (now - self._power) * min(1, seconds / min(self._seconds, _LEVEL_SECONDS))
 
-        middle = len(now) // 2
-        live = np.sort(self._power[self._power > 0])
-        dead = now < _DEAD_BELOW_MEDIAN * np.sort(now)[middle]
-        if len(live):
-            # One block is not enough: a sound may have reached some microphones only.
-            dead &= (now == 0) | (self._power < _DEAD_BELOW_MEDIAN * live[len(live) // 2])
-            dead |= (self._power == 0) & (self._seconds > _LEVEL_SECONDS)
-        self._last_fault[0, dead] = self._seconds
-        self._last_fault[1, _flat_topped(channels) & (now > 0)] = self._seconds
-
+        if now.min() < _DEAD * now.max():
+            self._last_fault[0, self._far_below_the_rest(now)] = self._seconds
+        if np.abs(channels).max() >= _LOWEST_CLIP_LEVEL:
+            self._last_fault[1, _flat_topped(channels) & (now > 0)] = self._seconds
         faults = self._last_fault > self._seconds - _HOLD_SECONDS
-        if np.array_equal(faults, self._faults):
+        if faults.tobytes() == self._faults.tobytes():
             return False
         self._faults, before = faults, self.usable
         self.usable = self._choose()
         self._warn()
         return not np.array_equal(before, self.usable)
 
+    def _far_below_the_rest(self, now: Floats) -> Mask:
+        # One quiet block is not enough: a sound may have reached only some microphones in it.
+        lately = self._power < _DEAD * np.median(self._power[self._power > 0])
+        return (now < _DEAD * np.median(now[now > 0])) & (lately | (now == 0))
+
     def _choose(self) -> Indices:
         living, sound = ~self._faults[0], ~self._faults.any(axis=0)
         # Clipped audio still carries direction, so an overload must not take the array away.
-        enough = sound.sum() >= max(2, living.sum() / 2)
-        return np.flatnonzero(sound if enough or not living.any() else living)
+        enough = sound.sum() >= max(2, 0.6 * living.sum())
+        if not living.any():
+            return np.arange(len(living))
+        return np.flatnonzero(sound if enough else living)
 
     def _warn(self) -> None:
         for kind, channel in np.argwhere(self._faults & ~self._warned) if self.warns else ():
@@ -92,11 +97,9 @@ class ChannelHealth:
         self._warned |= self._faults
 
 
-def _flat_topped(channels: Floats) -> Floats:
+def _flat_topped(channels: Floats) -> Mask:
     size = np.abs(channels)
     peak = size.max(axis=1, keepdims=True)
-    if peak.max() < _LOWEST_CLIP_LEVEL:
-        return np.zeros(len(channels), bool)
     at_peak = size >= peak * (1 - 4e-5)
-    share = (at_peak[:, 1:] & at_peak[:, :-1]).mean(axis=1)
-    return (peak[:, 0] >= _LOWEST_CLIP_LEVEL) & (share > _CLIPPED_SHARE / 2)
+    flat = np.count_nonzero(at_peak[:, 1:] & at_peak[:, :-1], axis=1) / size.shape[1]
+    return (peak[:, 0] >= _LOWEST_CLIP_LEVEL) & (flat > _CLIPPED_SHARE)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.listen.frames import adjoint, power
+from ghrtf_array.listen.frames import TINY, adjoint, energy, mean_power, power
 
 _SQUARINGS = 3
 
 
 def sample_covariance(snapshots: Complexes) -> Complexes:
     """Return (..., mics, mics) from snapshots (..., mics, count)."""
-    return snapshots @ adjoint(snapshots) / snapshots.shape[-1]
+    return snapshots @ adjoint(snapshots) * (1 / snapshots.shape[-1])
 
 
 def music_spectrum(covariance: Complexes, steering: Complexes, sources: int = 1) -> Floats:
@@ -28,15 +28,14 @@ def whitener(noise: Complexes) -> Complexes:
     return np.linalg.inv(np.linalg.cholesky(noise))
 
 
-def principal_vectors(snapshots: Complexes) -> Complexes:
-    """Return the unit eigenvector (n, mics) of greatest eigenvalue for snapshots (n, mics, count).
+def principal_vectors(covariance: Complexes) -> Complexes:
+    """Return the unit eigenvector (n, mics) of greatest eigenvalue of each of (n, mics, mics).
 
-    It squares the small Gram matrix, which is many times faster than a full decomposition.
+    Repeated squaring finds it many times faster than a full decomposition.
     """
-    scaled = snapshots / np.sqrt(power(snapshots).sum(axis=(1, 2), keepdims=True))
-    gram = adjoint(scaled) @ scaled
+    raised = covariance * (1 / mean_power(covariance))
     for _ in range(_SQUARINGS):
-        gram = gram @ gram
-    strongest = gram.diagonal(axis1=1, axis2=2).real.argmax(axis=1)
-    vectors = (scaled @ gram[np.arange(len(gram)), :, strongest, None])[..., 0]
-    return vectors / np.sqrt(power(vectors).sum(axis=1, keepdims=True))
+        raised = raised @ raised
+    strongest = raised.diagonal(axis1=1, axis2=2).real.argmax(axis=1)
+    vectors = raised[np.arange(len(raised)), strongest].conj()
+    return vectors * (1 / np.sqrt(energy(vectors) + TINY))[:, None]

@@ -6,14 +6,15 @@ import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, adjoint
+from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, adjoint, energy
+from ghrtf_array.listen.music import sample_covariance
 
 SHORTEST_RECORDING = 0.5
 """In seconds."""
 
 _TOP_FREQUENCY = 24000.0
-_FLOOR_BLOCKS = 48
-_QUIET_SHARE = 0.25
+_FLOOR_BLOCKS = 42
+_QUIET_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class NoiseRecorder:
 
     def __init__(self, microphones: int, sample_rate: float) -> None:
         self._stft = Stft(sample_rate)
-        self._chunker = Chunker(microphones, BLOCK_HOPS * self._stft.hop, self._stft.hop)
+        self._chunker = Chunker(microphones, self._stft.hop)
         self._frequencies = self._stft.frequencies[self._stft.frequencies <= _TOP_FREQUENCY]
         self._sum = np.zeros((len(self._frequencies), microphones, microphones), complex)
         self._hop_seconds = self._stft.hop / sample_rate
@@ -68,10 +69,10 @@ class NoiseRecorder:
 
     def push(self, samples: Floats) -> None:
         """Add samples (frames, microphones)."""
-        for chunk in self._chunker.push(samples):
+        for chunk in self._chunker.blocks(samples):
             if chunk.any():
-                spectra = self._stft.analyse(chunk)[: len(self._frequencies)]
-                spectra = np.ascontiguousarray(spectra)
+                spectra = self._stft.analyse(chunk).transpose(2, 0, 1)
+                spectra = np.ascontiguousarray(spectra[: len(self._frequencies)])
                 self._sum += spectra @ adjoint(spectra)
                 self._hops += BLOCK_HOPS
 
@@ -91,28 +92,32 @@ class NoiseRecorder:
 
 
 class NoiseFloor:
-    """The steady part of the sound: at each frequency, the quietest quarter of the last 4 s.
+    """The steady part of the sound: at each frequency, the quietest third of the last 4 s.
 
     Nothing older is kept, so no sound can leave it stuck.
     """
 
-    def __init__(self, bins: int, channels: int) -> None:
-        self._spectra = np.zeros((bins, _FLOOR_BLOCKS, BLOCK_HOPS, channels), np.complex64)
-        self.blocks = 0
-        """How many blocks have been added."""
+    def __init__(self, bins: int, snapshots: int, channels: int) -> None:
+        self._spectra = np.zeros((bins, _FLOOR_BLOCKS, snapshots, channels), np.complex64)
+        self._loudness = np.zeros((bins, _FLOOR_BLOCKS), np.float32)
+        self._blocks = 0
+
+    def assume_silence(self) -> None:
+        """Act as if silence came before the first block, so that its sound is new."""
+        self._blocks = _FLOOR_BLOCKS
 
     def add(self, spectra: Complexes) -> None:
-        """Add one block (bins, channels, hops)."""
-        self._spectra[:, self.blocks % _FLOOR_BLOCKS] = spectra.swapaxes(1, 2)
-        self.blocks += 1
+        """Add one block (bins, snapshots, channels)."""
+        slot = self._blocks % _FLOOR_BLOCKS
+        self._spectra[:, slot] = spectra
+        self._loudness[:, slot] = energy(self._spectra[:, slot].reshape(len(spectra), -1))
+        self._blocks += 1
 
     def covariance(self) -> Complexes:
         """Return (bins, channels, channels), which is zero before the first block."""
         bins, _, _, channels = self._spectra.shape
-        heard = self._spectra[:, : max(self.blocks, 1)]
-        flat = heard.reshape(bins, heard.shape[1], -1).view(np.float32)
-        loudness = np.einsum("fbn,fbn->fb", flat, flat)
-        count = int(np.ceil(_QUIET_SHARE * heard.shape[1]))
+        loudness = self._loudness[:, : max(self._blocks, 1)]
+        count = int(np.ceil(_QUIET_SHARE * loudness.shape[1]))
         quietest = np.argpartition(loudness, count - 1, axis=1)[:, :count]
-        quiet = heard[np.arange(bins)[:, None], quietest].reshape(bins, -1, channels)
-        return quiet.swapaxes(1, 2) @ quiet.conj() / np.float32(quiet.shape[1])
+        quiet = self._spectra[np.arange(bins)[:, None], quietest].reshape(bins, -1, channels)
+        return sample_covariance(quiet.swapaxes(1, 2))

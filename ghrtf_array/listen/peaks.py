@@ -1,7 +1,12 @@
 """From the recent cells to the directions that explain them."""
 
+from __future__ import annotations
+
+import itertools
+import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,65 +14,115 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.cells import Cells
 from ghrtf_array.listen.grid import SearchGrid
 
-_BLOCKS = 5
-_MEMORY = 0.2
-_SHARPNESS = 0.85
-_PRIOR = 0.1
-_LEAST_EVIDENCE = 5.0
+_OLDEST = 0.35
+_MEMORY = 0.3
+"""In seconds: cells fade with this time constant, and are dropped at `_OLDEST`."""
+_TURN_MEMORY = math.radians(8)
+_SHARPNESS = 0.9
+"""Below 1, because no real array matches its model exactly."""
+_MAX_SQUARINGS = 3
+_PRIOR = 0.3
+"""The chance that a wholly new cell belongs to a given source."""
+_LEAST_EVIDENCE = 4.0
 
 
-@dataclass(frozen=True, eq=False)
-class Peak:
+class Peak(NamedTuple):
     """A direction from which recent sound came."""
 
     direction: Floats
+    """(3,) unit vector in the head's frame, as it was at `time`."""
     evidence: float
+    """The log-likelihood ratio, against no source there."""
+    fresh: float
+    """The share of the evidence that the newest block gave."""
     time: float
+    """The mean time of the evidence, in seconds."""
+    rotation: Floats
+    """(3, 3) the head's orientation at `time`."""
+
+
+class _Block(NamedTuple):
+    time: float
+    rotation: Floats
+    fit: Floats
+    scale: Floats
+    """(cells,) what turns each cell's spectrum into the odds that it belongs to a direction."""
+    doubt: Floats
+    """(cells,) what each cell takes from the evidence for a direction that it does not fit."""
+    votes: Floats
+    """(cells, directions) log(1 + odds)."""
 
 
 class PeakFinder:
-    """Sums the cells' normalised MUSIC spectra."""
+    """Sums the cells' normalised MUSIC spectra, and takes sources from the sum one by one."""
 
-    def __init__(self, grid: SearchGrid, channels: int) -> None:
+    def __init__(self, grid: SearchGrid) -> None:
         self._grid = grid
-        self._channels = channels
-        self._blocks: deque = deque()
+        self._shares = np.full(len(grid.directions), 1 / len(grid.directions), np.float32)
+        self._blocks: deque[_Block] = deque()
 
-    def clear(self) -> None:
-        """Forget all cells."""
-        self._blocks.clear()
-
-    def _likelihood(self, fit):
-        return (1 - _SHARPNESS * np.minimum(fit, 1)) ** np.float32(-min(self._channels, 8))
-
-    def find(self, time: float, cells: Cells | None, count: int) -> list[Peak]:
-        """Add a block's cells, and return up to `count` peaks."""
-        if cells is not None:
-            like = self._likelihood(cells.fit)
-            scale = _PRIOR / (like.mean(axis=1, keepdims=True) + 1 / (1 - _SHARPNESS))
-            votes = np.log(like * scale + 1 - _PRIOR)
-            self._blocks.append((np.full(len(like), time), cells.weight, cells.fit, scale, votes))
-        while self._blocks and time - self._blocks[0][0][0] > 0.08 * (_BLOCKS - 0.5):
+    def add(self, time: float, rotation: Floats, cells: Cells | None) -> None:
+        """Move on to `time`, when the head has this orientation, and add that block's cells."""
+        self._time, self._rotation = time, rotation
+        while self._blocks and time - self._blocks[0].time > _OLDEST:
             self._blocks.popleft()
-        if not self._blocks:
-            return []
-        times, weight, fit, scale, votes = map(np.concatenate, zip(*self._blocks, strict=True))
-        weight = (weight * np.exp((times - time) / _MEMORY)).astype(np.float32)
-        peaks = []
-        for _ in range(count):
-            total = weight @ votes
-            if total.max() < _LEAST_EVIDENCE:
-                break
-            patch = self._grid.patch(int(total.argmax()))
-            near, direction = fit[:, patch.neighbours], patch.centre
-            for reach in (0.8, 0.25, 0.08):
-                targets = self._grid.around(patch, direction, reach * self._grid.spacing)
-                odds = self._likelihood(near @ patch.weights(targets)) * scale
-                scores = weight @ np.log(odds + 1 - _PRIOR)
-                direction = targets[scores.argmax()]
-            share = odds[:, scores.argmax()]
-            share = share / (share + 1 - _PRIOR)
-            when = np.average(times, weights=weight * share)
-            peaks.append(Peak(direction, float(scores.max()), float(when)))
-            weight = weight * (1 - share) ** 2
-        return peaks
+        if cells is None:
+            return
+        self._squarings = min(int(math.log2(1.2 * cells.channels)), _MAX_SQUARINGS)
+        votes = self._spectrum(cells.fit)
+        prior = _PRIOR * cells.novelty
+        # Each spectrum is divided by its mean; one that fits nowhere stays low everywhere.
+        scale = prior / ((1 - prior) * (votes @ self._shares + 1 / (1 - _SHARPNESS)))
+        votes *= scale[:, None]
+        votes += 1
+        np.log(votes, out=votes)
+        self._blocks.append(_Block(time, rotation, cells.fit, scale, -np.log(1 - prior), votes))
+
+    def peaks(self) -> Iterator[Peak]:
+        """Yield the strongest peak, then the strongest in the cells that it leaves, and so on."""
+        blocks = self._blocks
+        if not blocks:
+            return
+        sizes = [len(block.scale) for block in blocks]
+        edges = [0, *itertools.accumulate(sizes)]
+        weight = np.array([self._relevance(block) for block in blocks], "f").repeat(sizes)
+        weights = [weight[start:end] for start, end in itertools.pairwise(edges)]
+        scale = np.concatenate([block.scale for block in blocks])[:, None]
+        doubt = np.concatenate([block.doubt for block in blocks])
+        while True:
+            total = np.add.reduce([own @ b.votes for own, b in zip(weights, blocks, strict=True)])
+            best, against = int(total.argmax()), float(weight @ doubt)
+            if total[best] - against < _LEAST_EVIDENCE:
+                return
+            patch = self._grid.patch(best)
+            near = np.concatenate([block.fit.take(patch.neighbours, axis=1) for block in blocks])
+            odds = self._spectrum(np.minimum(near @ patch.weights, 1)) * scale
+            heights = weight @ np.log(odds + 1)
+            top = heights.argmax()
+            unexplained = 1 / (odds[:, top] + 1)
+            parts = np.add.reduceat(weight * (1 - unexplained) ** 2, edges[:-1]).astype(float)
+            yield self._peak(patch.summit(heights), float(heights[top]) - against, parts)
+            weight *= unexplained**2
+
+    def _peak(self, direction: Floats, evidence: float, parts: Floats) -> Peak:
+        """Describe a peak, given how much of it each block holds."""
+        parts = parts / parts.sum()
+        fresh = float(parts[-1]) if self._blocks[-1].time == self._time else 0.0
+        time = float(parts @ [block.time for block in self._blocks])
+        rotation = np.array([block.rotation for block in self._blocks]).transpose(1, 2, 0) @ parts
+        return Peak(direction, evidence, fresh, time, rotation)
+
+    def _spectrum(self, fit: Floats) -> Floats:
+        """Return MUSIC's 1 / (1 - fit), softened, as a likelihood.
+
+        That takes the power of the number of channels; a power of two near it is much cheaper.
+        """
+        spectrum = 1 / _SHARPNESS - fit
+        for _ in range(self._squarings):
+            spectrum *= spectrum
+        return np.divide(_SHARPNESS ** -(2**self._squarings), spectrum, out=spectrum)
+
+    def _relevance(self, block: _Block) -> float:
+        """Return how much a block still counts, as time has passed and the head has turned."""
+        turn_squared = max(3 - float(np.vdot(block.rotation, self._rotation)), 0)
+        return math.exp((block.time - self._time) / _MEMORY - turn_squared / _TURN_MEMORY**2)

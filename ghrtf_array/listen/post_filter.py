@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.frames import TINY, power
 
 _LEAST_GAIN = 0.25
 _NOISE_MEMORY = 0.6
@@ -16,6 +16,10 @@ class PostFilter:
     """Judges the leak from the part of each frame that the look direction cannot explain."""
 
     def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the sound so far."""
         self._noise: Floats | float = 0.0
         self._speech: Floats | float = 0.0
 
@@ -28,16 +32,17 @@ class PostFilter:
         self._leak = _quadratic(weights, field) / beside
 
     def apply(self, spectra: Complexes, beam: Complexes) -> Complexes:
-        """Return the beam's spectrum (bins,), filtered, given the microphones' (bins, mics)."""
-        along = power(np.einsum("fm,fm->f", self._look.conj(), spectra))
-        noise = self._leak * np.maximum(power(spectra).sum(axis=1) - along, 0)
-        self._noise = noise + _NOISE_MEMORY * (self._noise - noise)
-        heard = power(beam)
-        speech = np.maximum(heard - self._noise, 0)
-        speech += _SPEECH_MEMORY * (self._speech - speech)
-        gain = np.maximum(speech / (speech + self._noise + 1e-36), _LEAST_GAIN)
-        self._speech = gain**2 * heard
-        return beam * gain.astype(np.float32)
+        """Return the beam's spectra (n, bins), filtered, given the microphones' (mics, n, bins)."""
+        along = power(np.add.reduce(spectra * self._look.conj().T[:, None]))
+        leaks = self._leak * np.maximum(np.add.reduce(power(spectra)) - along, 0)
+        gains = np.empty(beam.shape, np.float32)
+        for gain, leak, heard in zip(gains, leaks, power(beam), strict=True):
+            self._noise = leak + _NOISE_MEMORY * (self._noise - leak)
+            speech = np.maximum(heard - self._noise, 0)
+            speech += _SPEECH_MEMORY * (self._speech - speech)
+            gain[:] = np.maximum(speech / (speech + self._noise + TINY), _LEAST_GAIN)
+            self._speech = gain**2 * heard
+        return beam * gains
 
 
 def _quadratic(vectors: Complexes, matrices: Complexes) -> Floats:

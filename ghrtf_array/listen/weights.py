@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.listen.coverage import Coverage
 from ghrtf_array.listen.frames import adjoint, power
+from ghrtf_array.model import ArrayModel
 
 FLOOR_OFF = -100.0
 """A floor on white-noise gain, in dB, at or below which there is none."""
 
+_RESPONSES_AT_ONCE = 2048
 _LOADINGS = np.logspace(-7, 3, 31)
 """The diagonal loadings that are tried, relative to the mean eigenvalue."""
 
@@ -22,6 +27,17 @@ def diffuse_covariance(steering: Complexes, areas: Floats | None = None) -> Comp
     shares = np.ones(steering.shape[-2]) if areas is None else areas
     weighted = steering * (shares / shares.sum()).astype(steering.real.dtype)[:, None]
     return weighted.swapaxes(-1, -2) @ steering.conj()
+
+
+def model_diffuse_covariance(model: ArrayModel, frequencies: Floats) -> Complexes:
+    """Return C (frequencies, mics, mics) from the stored directions, each weighed by its area."""
+    areas = Coverage(model.directions).areas()
+    used = np.flatnonzero(areas)
+    total = np.zeros((len(frequencies), model.microphones, model.microphones), complex)
+    for part in np.array_split(used, 1 + len(used) * model.microphones // _RESPONSES_AT_ONCE):
+        some = replace(model, responses=model.responses[part], directions=model.directions[part])
+        total += areas[part].sum() * diffuse_covariance(some.transfer(frequencies), areas[part])
+    return total
 
 
 def max_directivity_weights(

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 from ghrtf_array.io.inputs import open_audio
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.stream import AudioStream, InputOptions
@@ -28,6 +30,7 @@ def open_recording(array: Path, path: Path, values: Mapping[str, object]) -> Ite
     """Open them. `values` may hold the fields of `InputOptions` and `NoiseOptions`."""
     options = build_options(InputOptions, values)
     model = read_model(array)
-    with open_audio(path, options, model.microphones) as stream:
+    # On matrices this small, more threads only spin.
+    with threadpool_limits(1), open_audio(path, options, model.microphones) as stream:
         noise = load_noise(build_options(NoiseOptions, values).noise, options, model.microphones)
         yield Recording(model, stream, noise)

@@ -1,0 +1,109 @@
+"""Smoothing one source's direction, whether it stands or moves."""
+
+import math
+
+import numpy as np
+
+from ghrtf_array.arrays import Floats
+
+_WANDER = math.radians(0.7) ** 2
+"""How fast a standing source's direction drifts, as variance in rad^2 per second."""
+_ACCELERATION = math.radians(30) ** 2
+"""How fast a moving source's speed changes, as variance in (rad/s)^2 per second."""
+_UNKNOWN_SPEED = math.radians(50) ** 2
+_SWITCHES = 0.1
+"""How many times a second a source starts or stops moving."""
+
+
+class Motion:
+    """Two Kalman filters on the sphere, one for standing and one for moving, weighed by fit."""
+
+    def __init__(self, time: float, direction: Floats, variance: float) -> None:
+        self.time = time
+        """When the source was last heard, in seconds."""
+        self._still, self._still_variance = direction, variance
+        self._place, self._velocity = direction, np.zeros(3)
+        self._covariance = (variance, 0.0, _UNKNOWN_SPEED)
+        self._moving = 0.1
+
+    def at(self, time: float) -> Floats:
+        """Return the direction (3,) that is expected at `time`."""
+        moved, _ = _advance(self._place, self._velocity, time - self.time)
+        return unit(self._still + self._moving * (moved - self._still))
+
+    def nearest_on_way(self, time: float, direction: Floats) -> Floats:
+        """Return the place nearest to `direction` that the source may have reached by `time`.
+
+        During a pause it may have stopped, or gone on round the head, even a little faster.
+        """
+        x, y, z = (self._place if self._moving > 0.5 else self._still).tolist()
+        east, north, _ = (self._moving * self._velocity).tolist()
+        turn = 1.5 * (time - self.time) * (x * north - y * east) / max(x * x + y * y, 0.1)
+        wanted = math.atan2(direction[1], direction[0]) - math.atan2(y, x)
+        offset = math.remainder(wanted - turn / 2, math.tau)
+        turn = turn / 2 + math.copysign(min(abs(offset), abs(turn) / 2), offset)
+        cosine, sine = math.cos(turn), math.sin(turn)
+        return np.array([x * cosine - y * sine, x * sine + y * cosine, z])
+
+    def update(self, time: float, direction: Floats, variance: float) -> None:
+        """Take a measured direction (3,), whose variance is in rad^2 along each axis."""
+        step = max(time - self.time, 0.0)
+        self.time += step
+        self._mix(step)
+        standing = self._update_still(step, direction, variance)
+        moving = self._update_moving(step, direction, variance) * self._moving
+        self._moving = moving / (moving + standing * (1 - self._moving))
+
+    def _mix(self, step: float) -> None:
+        """Let the standing filter take over from the moving one, as a source may have stopped."""
+        switch = 0.5 - 0.5 * math.exp(-2 * _SWITCHES * (step + 0.01))
+        stopped = self._moving * switch
+        self._moving += switch - 2 * stopped
+        share = stopped / (1 - self._moving)
+        apart = self._place - self._still
+        spread = self._covariance[0] + (1 - share) * float(apart @ apart) / 2
+        self._still = unit(self._still + share * apart)
+        self._still_variance += share * (spread - self._still_variance)
+
+    def _update_still(self, step: float, direction: Floats, variance: float) -> float:
+        expected = self._still_variance + _WANDER * step
+        miss, total = direction - self._still, expected + variance
+        self._still = unit(self._still + expected / total * miss)
+        self._still_variance = expected * variance / total
+        return _likelihood(miss, total)
+
+    def _update_moving(self, step: float, direction: Floats, variance: float) -> float:
+        place, both, speed = self._covariance
+        place += step * (2 * both + step * (speed + _ACCELERATION * step / 3))
+        both += step * (speed + _ACCELERATION * step / 2)
+        speed += _ACCELERATION * step
+        expected, velocity = _advance(self._place, self._velocity, step)
+        miss, total = direction - expected, place + variance
+        self._place = unit(expected + place / total * miss)
+        velocity = velocity + both / total * miss
+        self._velocity = velocity - (velocity @ self._place) * self._place
+        kept = variance / total
+        self._covariance = (place * kept, both * kept, speed - both**2 / total)
+        return _likelihood(miss, total)
+
+
+def _advance(place: Floats, velocity: Floats, seconds: float) -> tuple[Floats, Floats]:
+    """Return the place and velocity after going along a great circle."""
+    speed = math.sqrt(velocity @ velocity) + 1e-12
+    cosine, sine = math.cos(speed * seconds), math.sin(speed * seconds)
+    return cosine * place + sine / speed * velocity, cosine * velocity - sine * speed * place
+
+
+def _likelihood(miss: Floats, variance: float) -> float:
+    """Return a density with long tails, so that one wild measurement decides little."""
+    return (1 + float(miss @ miss) / (6 * variance)) ** -4 / variance
+
+
+def angle(first: Floats, second: Floats) -> float:
+    """Return the angle in radians between unit vectors (3,), faster than numpy can."""
+    return math.acos(max(min(float(first @ second), 1.0), -1.0))
+
+
+def unit(vector: Floats) -> Floats:
+    """Return one vector (3,) at unit length, faster than numpy can."""
+    return vector / (math.sqrt(vector @ vector) + 1e-300)
