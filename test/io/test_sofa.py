@@ -140,3 +140,16 @@ def test_reading_needs_only_what_the_robot_has():
         "print(read_model(sys.argv[1]).microphones)"
     )
     assert subprocess.check_output([sys.executable, "-c", script, STORED]) == b"2\n"
+
+
+def test_a_full_disk_gives_a_message_and_no_file(tmp_path):
+    script = (
+        "import resource, sys; from ghrtf_array.io.sofa import read_model, write_model;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000));"
+        "write_model(sys.argv[2], read_model(sys.argv[1]))"
+    )
+    command = [sys.executable, "-B", "-c", script, STORED, tmp_path / "array.sofa"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "InputError: Cannot write" in result.stderr
+    assert not list(tmp_path.iterdir())

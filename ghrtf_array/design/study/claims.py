@@ -182,7 +182,7 @@ CLAIMS = (
     ),
     Claim(
         "uniform_sources",
-        "Rank varies least over the surface for uniform sources, where the top and bottom are best.",
+        "Rank spreads least for uniform sources, where the top and the bottom are best.",
         _uniform_sources,
     ),
     Claim(

@@ -1,5 +1,7 @@
 """The conditions of the paper's section VI."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +24,7 @@ CHANCE_ERROR = float(np.degrees(np.sqrt(np.pi**2 / 2 - 2)))
 
 
 class Cut:
-    """A line through MUSIC's conditions, of which two are held, as in one of the paper's figures."""
+    """A line through MUSIC's conditions, two of them held, as in one of the paper's figures."""
 
     def __init__(
         self, *, size: int | None = None, frequency: int | None = None, snr: int | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ghrtf_array.options import Options, option
 
 PAPER_REALISATIONS, PAPER_TRIALS = 100, 30
-_REALISATIONS, _TRIALS = 10, 1
+_REALISATIONS, _TRIALS = 10, 2
 
 
 @dataclass(frozen=True)

@@ -85,5 +85,5 @@ def best_mirrored_pair(database: Database, table: RankTable) -> float:
     surface = database.surface
     left = np.flatnonzero(surface.centroids[:, 1] > surface.centre[1])
     right = KDTree(surface.centroids).query(mirrored(surface.centroids[left], surface))[1]
-    pair = max(zip(left, right, strict=True), key=table.rank)
+    pair = max(np.column_stack([left, right]).tolist(), key=table.rank)
     return array_rank(database.pressure(sphere_directions(DIRECTIONS), pair))

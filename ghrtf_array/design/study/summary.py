@@ -41,7 +41,7 @@ class Summary:
 
 
 def summarise(study: Study, rng: np.random.Generator | None = None) -> Summary:
-    """Return the summary or, given `rng`, one of realisations and elements redrawn (a bootstrap)."""
+    """Return the summary. Given `rng`, realisations and elements are first redrawn."""
     surface, arrays, baseline = study.surface, study.arrays, study.baseline
     own, random, elements = (
         rng.integers(count, size=count) if rng else np.arange(count)
