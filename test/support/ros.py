@@ -67,7 +67,6 @@ class Graph:
             process.kill()
             process.wait()
         self._closing = True
-        self._executor.wake()
         self._spinner.join()
         self.node.destroy_node()
         self._context.shutdown()
@@ -75,7 +74,7 @@ class Graph:
 
     def _spin(self):
         while not self._closing:
-            self._executor.spin_once()
+            self._executor.spin_once(0.1)
 
     def start(self, executable, *ros_arguments, env=None, **parameters):
         """Start one of the package's nodes. `env` adds to the environment."""
