@@ -7,6 +7,7 @@ import click
 from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
+from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.geometry_options import GeometryOptions
 from ghrtf_array.options import build_options
@@ -22,7 +23,7 @@ from ghrtf_array.workflows.head_options import HeadOptions
 @click.option(
     "--report", type=PATH, help="Also score the array, as a design is, in this HTML file."
 )
-@flags(GeometryOptions, HeadOptions, SolveOptions)
+@flags(GeometryOptions, HeadOptions, SolveOptions, GoalOptions)
 def model(
     mics: Path,
     head: str | None,
@@ -58,6 +59,7 @@ def model(
         geometry=build_options(GeometryOptions, chosen),
         cad=build_options(HeadOptions, chosen),
         solve=build_options(SolveOptions, chosen),
+        goal=build_options(GoalOptions, chosen),
     )
     with progress_bars() as progress:
         array = model_array(job, progress)

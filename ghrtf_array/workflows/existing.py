@@ -10,6 +10,7 @@ import numpy as np
 from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
 from ghrtf_array.acoustics.database import Database
 from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import check_output
@@ -37,6 +38,8 @@ class ModelJob:
     geometry: GeometryOptions
     cad: HeadOptions
     solve: SolveOptions
+    goal: GoalOptions
+    """What the report scores the array on."""
 
 
 def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
@@ -59,7 +62,7 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     if job.report:
         from ghrtf_array.workflows.array_report import write_array_report  # Slow to import.
 
-        write_array_report(job.report, model, job.microphones.name, database, progress=progress)
+        write_array_report(job.report, model, job.microphones.name, database, job.goal, progress)
     write_model(job.out, model)
     if microphones.channels not in (None, tuple(range(1, model.microphones + 1))):
         channels = ",".join(map(str, microphones.channels or ()))
