@@ -47,9 +47,9 @@ class BaseNode(Node):  # type: ignore[misc]
         """Return ROS time in nanoseconds."""
         return int(self.get_clock().now().nanoseconds)
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """Call `callback` periodically in real time, even while simulated time stands still."""
-        self.create_timer(seconds, callback, clock=self._steady)
+        return self.create_timer(seconds, callback, clock=self._steady)
 
     def publisher(self, kind: type, topic: str, qos: Any = 10) -> Any:
         """Create a publisher without rclpy's event handlers, which it polls at every message."""

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
@@ -55,9 +54,9 @@ def read_launch(file, **arguments):
             launch.nodes += inner.nodes
             launch.commands += inner.commands
         elif element.tag == "executable":
-            launch.commands.append(shlex.split(get["cmd"]))
+            launch.commands.append(get["cmd"])
         elif get["pkg"] != "ghrtf_array":
-            launch.commands.append([get["exec"], *shlex.split(get.get("args", ""))])
+            launch.commands.append([get["exec"], *get.get("args", [])])
         else:
             launch.nodes.append(_node(get, children))
     return launch
@@ -88,7 +87,14 @@ def _attributes(element, values):
         kind, name = match[1].split()
         return {"var": values, "find-pkg-share": {"ghrtf_array": str(SHARE)}}[kind][name]
 
-    return {key: re.sub(r"\$\((.*?)\)", substitute, text) for key, text in element.attrib.items()}
+    def expand(key, text):
+        if key not in ("cmd", "args"):
+            return re.sub(r"\$\((.*?)\)", substitute, text)
+        # A command is cut into words first, so a value with spaces stays whole.
+        assert not set(text) & set("'\"\\")
+        return [expand("", word) for word in re.findall(r"(?:\$\(.*?\)|\S)+", text)]
+
+    return {key: expand(key, text) for key, text in element.attrib.items()}
 
 
 def _truth(text):

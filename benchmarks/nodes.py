@@ -1,0 +1,145 @@
+"""The robot's three nodes on a virtual 8-channel device: load, memory, start-up, delay and losses.
+
+    tools/isolated.sh python benchmarks/nodes.py --minutes 30
+    tools/isolated.sh python benchmarks/nodes.py --minutes 1 --busy
+
+A simulated talker walks round the head. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import math
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+
+from support.audio_topics import Statuses, messages, stamps
+from support.processes import Process
+from support.ros import Graph, qos
+from support.virtual_audio import VirtualDevice
+
+from ghrtf_array.assess.room import Room
+from ghrtf_array.assess.scene import Scene, Talker, render
+from ghrtf_array.assess.stage import Stage
+from ghrtf_array.bundled import bundled_file
+from ghrtf_array.io.sofa import read_model
+from ghrtf_array.io.speech import bundled_speech
+
+RATE = 16000
+WARM_UP = 20
+"""The seconds after which memory must stop growing."""
+
+
+class Arrivals:
+    """Keeps only the times of a topic's messages, so that watching costs little."""
+
+    def __init__(self, graph, topic, channels):
+        self._rows, self._channels = [], channels
+        graph.node.create_subscription(messages.AudioDataStamped, topic, self._note, qos())
+
+    def __len__(self):
+        return len(self._rows)
+
+    def _note(self, message):
+        length = len(message.audio.data) * 10**9 // (2 * self._channels * RATE)
+        self._rows.append((time.time_ns(), stamps([message])[0], length))
+
+    def delays_ms(self, first):
+        """From the capture of each message's first sample, its oldest, to its arrival here."""
+        arrived, stamp, _ = np.array(self._rows[first:]).T
+        return (arrived - stamp) / 1e6
+
+    def gaps(self):
+        _, stamp, length = np.array(self._rows).T
+        return int(np.sum(np.abs(np.diff(stamp) - length[:-1]) > 1e6))
+
+
+def usage(process):
+    """Return a process's CPU seconds and resident megabytes."""
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    ticks, pages = int(fields[11]) + int(fields[12]), int(fields[21])
+    return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def walking_talker(model):
+    talker = Talker(bundled_speech(0), 30, 10, distance=1.2, speed=12)
+    return render(Stage(model, Room(rt60=0)), Scene(talkers=(talker,), duration=30)).samples
+
+
+def measure(graph, device, array, minutes):
+    """Return rows of (what, measured, limit)."""
+    model = read_model(array)
+    sound = walking_talker(model)
+    captured = Arrivals(graph, "audio_stamped", model.microphones)
+    beam = Arrivals(graph, "beam/audio_stamped", 1)
+    statuses = {name: Statuses(graph, name) for name in ("capture", "doa", "beamformer")}
+    player = device.play(sound)
+
+    started = time.monotonic()
+    nodes = graph.launch("robot.launch.xml", device.env, array=array, device=device.name)
+    graph.wait(lambda: len(beam) and nodes["doa_node"].lines("Audio is"))
+    ready = time.monotonic() - started
+    time.sleep(1)
+
+    first, started, history = len(beam), time.monotonic(), []
+    for _ in range(round(60 * minutes) + 1):
+        history.append([usage(node) for node in nodes.values()])
+        elapsed = time.monotonic() - started
+        if player.poll() is not None:
+            player = device.play(sound)
+        time.sleep(max(started + len(history) - time.monotonic(), 0))
+    cpu, memory = np.moveaxis(history, -1, 0)
+    loads, total = 100 * (cpu[-1] - cpu[0]) / elapsed, memory.sum(axis=1)
+    delays = beam.delays_ms(first)
+    last = {name: status.wait(lambda _: True) for name, status in statuses.items()}
+    lost = [
+        float(status.get(key, 0))
+        for status in last.values()
+        for key in ("lost_s", "missing_s", "dropped_s")
+    ]
+    return [
+        ("Launch to first audio through both nodes, s", ready, 3),
+        *(
+            (f"  {name}, % of a core", load, math.inf)
+            for name, load in zip(nodes, loads, strict=True)
+        ),
+        ("All three, % of a core", loads.sum(), 20),
+        ("Peak resident memory, MB", total.max(), 400),
+        (f"Growth after {WARM_UP} s, MB", total[-1] - total[min(WARM_UP, len(total) - 1)], 2),
+        ("Capture to beam, median, ms", np.median(delays), math.inf),
+        ("Capture to beam, 99th percentile, ms", np.percentile(delays, 99), 80),
+        ("Capture to beam, worst, ms", delays.max(), math.inf),
+        ("Blocks captured", len(captured), math.inf),
+        ("Gaps in the captured audio and the beam", captured.gaps() + beam.gaps(), 0),
+        ("Audio that the nodes report lost, s", sum(lost), 0),
+        ("The machine's load average at the end", os.getloadavg()[1], math.inf),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--minutes", type=float, default=1)
+    parser.add_argument("--busy", action="store_true", help="keep one core busy meanwhile")
+    parser.add_argument("--array", type=Path, help="a model of 8 microphones")
+    arguments = parser.parse_args()
+    array = arguments.array or bundled_file("data/array.sofa")
+    with tempfile.TemporaryDirectory() as folder, Graph(Path(folder)) as graph:
+        if arguments.busy:
+            spin = [sys.executable, "-c", "while True: pass"]
+            graph.processes.append(Process(spin, Path(folder, "busy.log")))
+        with VirtualDevice() as device:
+            rows = measure(graph, device, array, arguments.minutes)
+            print(*(process.output for process in graph.processes), sep="", file=sys.stderr)
+    for what, value, limit in rows:
+        verdict = f"{'met' if value <= limit else 'MISSED'}: at most {limit}"
+        print(f"{what:46}{value:10.1f}  {verdict if limit < math.inf else ''}".rstrip())
+    return int(any(value > limit for _, value, limit in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

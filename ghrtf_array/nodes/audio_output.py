@@ -1,0 +1,52 @@
+"""Publishing audio as audio_common does."""
+
+import array
+
+from audio_common_msgs.msg import AudioData, AudioDataStamped, AudioInfo
+
+from ghrtf_array.arrays import Floats
+from ghrtf_array.io.pcm import pcm_format
+from ghrtf_array.nodes.base import LATCHED, BaseNode
+from ghrtf_array.nodes.messages import header
+
+AUDIO_DEPTH = 500
+"""The messages that DDS keeps. A subscriber bounds its delay itself, in seconds."""
+
+
+class AudioOutput:
+    """`audio_info`, `audio_stamped` and, if `unstamped`, `audio`, all under `prefix`."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        frame: str,
+        *,
+        sample_rate: int,
+        channels: int,
+        sample_format: str,
+        prefix: str = "",
+        unstamped: bool = False,
+    ) -> None:
+        self._frame, self._pcm = frame, pcm_format(sample_format)
+        self.info = node.publisher(AudioInfo, f"{prefix}audio_info", LATCHED)
+        self.stamped = node.publisher(AudioDataStamped, f"{prefix}audio_stamped", AUDIO_DEPTH)
+        self._plain = (
+            node.publisher(AudioData, f"{prefix}audio", AUDIO_DEPTH) if unstamped else None
+        )
+        info = AudioInfo(
+            channels=channels,
+            sample_rate=sample_rate,
+            sample_format=self._pcm.name,
+            bitrate=min(8 * self._pcm.width * channels * sample_rate, 2**32 - 1),
+            coding_format="wave",
+        )
+        self.info.publish(info)
+        # Repeated, as audio_capture's is, for volatile subscribers and for each file of a split bag.
+        node.every(1.0, lambda: self.info.publish(info))
+
+    def publish(self, stamp_ns: int, samples: Floats) -> None:
+        """Publish (frames, channels) or (frames,), stamped with the time of the first."""
+        audio = AudioData(data=array.array("B", self._pcm.encode(samples)))
+        self.stamped.publish(AudioDataStamped(header=header(stamp_ns, self._frame), audio=audio))
+        if self._plain:
+            self._plain.publish(audio)

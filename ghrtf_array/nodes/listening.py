@@ -1,0 +1,136 @@
+"""What doa_node and beamformer_node share: audio in, noise, transforms and diagnostics."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from tf2_msgs.msg import TFMessage
+
+from ghrtf_array.errors import InputError
+from ghrtf_array.listen.beamformer import Beamformer
+from ghrtf_array.listen.localiser import Localiser
+from ghrtf_array.listen.noise import NoiseProfile
+from ghrtf_array.nodes.audio_input import AudioInput
+from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
+from ghrtf_array.nodes.feed import Feed, Piece
+from ghrtf_array.nodes.noise_services import NoiseServices
+from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, FeedOptions, ListenOptions
+from ghrtf_array.nodes.orientation import Orientation, array_frame
+from ghrtf_array.options import Options
+
+_log = logging.getLogger(__name__)
+
+Stage = TypeVar("Stage", Localiser, Beamformer)
+
+_USUAL_RATE = 16000
+_TF_DEPTH = 100
+
+
+class ListeningNode(BaseNode, ABC, Generic[Stage]):
+    """Runs one `stage` on the graph's audio. A subclass makes its publishers, then calls `start`."""
+
+    def __init__(self, name: str, *classes: type[Options]) -> None:
+        shared = (ArrayOptions, FeedOptions, ListenOptions)
+        super().__init__(name, *shared, *classes, others=ROBOT_PARAMETERS)
+        array = self.parameters[ArrayOptions]
+        self.model = array.model()
+        link = array.frame or self.model.frame
+        self.frame = array_frame(link)
+        self.orientation = Orientation(link, self.parameters[ListenOptions].fixed_frame)
+        self.feed = Feed(self.parameters[FeedOptions], self.model.microphones)
+        self.parameters.on_change(FeedOptions, partial(setattr, self.feed, "options"))
+        self._noise = NoiseServices(self, self.model.microphones, self._set_noise)
+        # Made now, so that bad options show at once and the first audio need not wait.
+        self.sample_rate = self.feed.sample_rate or _USUAL_RATE
+        self.stage: Stage = self.make_stage(self.sample_rate, self._noise.profile)
+        self._refusal: str | None = None
+        self._follows_tf = False
+        self._losses = Recent()
+        self._delay_ns = 0
+
+    @abstractmethod
+    def make_stage(self, sample_rate: int, noise: NoiseProfile | None) -> Stage:
+        """Return the signal processing for audio at this rate."""
+
+    @abstractmethod
+    def process(self, piece: Piece) -> None:
+        """Pass audio through `stage`, and publish what comes out."""
+
+    def start(self) -> None:
+        """Subscribe. Last of all, so that whoever sees the subscription finds the node ready."""
+        self.follow_tf(self.orientation.fixed_frame or "")
+        Diagnostics(self, self.frame, self._report)
+        self._input = AudioInput(self, self.feed, self._take)
+        source = self.parameters[ArrayOptions].array or "the bundled head"
+        _log.info("Ready, with the %d microphones of %s.", self.model.microphones, source)
+
+    def follow_tf(self, frame: str) -> None:
+        """Subscribe to transforms, which is dear in Python, once a frame needs them."""
+        if self._follows_tf or self.orientation.is_head(frame):
+            return
+        self._follows_tf = True
+        latched = QoSProfile(depth=_TF_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.subscribe(TFMessage, "/tf_static", partial(self._add_transforms, True), latched)
+        self.subscribe(TFMessage, "/tf", partial(self._add_transforms, False), _TF_DEPTH)
+
+    def stamp_ns(self, position: float) -> int:
+        """Return when the sound at a position, in frames, reached the microphones."""
+        return self.feed.timeline.stamp_ns(position)
+
+    def _add_transforms(self, static: bool, message: Any) -> None:
+        for transform in message.transforms:
+            self.orientation.tree.add(transform, static=static)
+
+    def _set_noise(self, noise: NoiseProfile | None) -> None:
+        self.stage.set_noise(noise)
+
+    def _take(self, piece: Piece) -> None:
+        if piece.restarts:
+            self._restart(self.feed.sample_rate or self.sample_rate)
+        if self._refusal is None:
+            self._noise.hear(piece, self.sample_rate)
+            self.process(piece)
+            self._delay_ns = self.now_ns() - self.stamp_ns(piece.position)
+
+    def _restart(self, sample_rate: int) -> None:
+        self._refusal = None
+        if sample_rate == self.sample_rate:
+            self.stage.reset()
+            return
+        try:
+            self.stage = self.make_stage(sample_rate, self._noise.profile)
+            self.sample_rate = sample_rate
+        except InputError as error:
+            self._refusal = str(error)
+            _log.error("%s", error)
+
+    def _report(self) -> Report:
+        feed, health = self.feed, self.stage.health
+        dead, clipping = _numbers(health.dead), _numbers(health.clipping)
+        warnings = [
+            dead and f"Dead channels: {dead}.",
+            clipping and f"Clipping channels: {clipping}.",
+            self._losses.rose(feed.missing_seconds + feed.dropped_seconds) and "Audio was lost.",
+            self.orientation.problem,
+        ]
+        figures = {
+            "levels_dbfs": ",".join(f"{level:.1f}" for level in health.levels),
+            "dead_channels": dead,
+            "clipping_channels": clipping,
+            "gaps": feed.gaps,
+            "missing_s": f"{feed.missing_seconds:.3f}",
+            "dropped_s": f"{feed.dropped_seconds:.3f}",
+            "duplicates": feed.repeats,
+            "restarts": feed.restarts,
+            "delay_ms": f"{self._delay_ns / 1e6:.1f}",
+        }
+        error = self._refusal or self._input.problem
+        return Report(error, [warning for warning in warnings if warning], figures)
+
+
+def _numbers(indices: Iterable[int]) -> str:
+    return ",".join(str(index + 1) for index in indices)

@@ -1,0 +1,121 @@
+"""The parameters that only nodes have. The rest are those of the commands."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ghrtf_array.bundled import bundled_file
+from ghrtf_array.io.capture import CaptureOptions
+from ghrtf_array.io.pcm import pcm_format
+from ghrtf_array.io.sofa import read_model
+from ghrtf_array.io.stream import MAX_CHANNELS, SAMPLE_RATES, InputOptions
+from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.model import ArrayModel
+from ghrtf_array.options import Options, option, option_specs
+
+
+@dataclass(frozen=True)
+class ArrayOptions(Options):
+    """Which array this is."""
+
+    array: Path | None = option(None, "The model, array.sofa. By default, the bundled head's.")
+    frame: str | None = option(
+        None, "The robot's link that the model's positions are in. By default, the one it names."
+    )
+
+    def model(self) -> ArrayModel:
+        """Read the model."""
+        return read_model(self.array or bundled_file("data/array.sofa"))
+
+
+@dataclass(frozen=True)
+class WireOptions(Options):
+    """How audio is published."""
+
+    sample_format: str = option("S16LE", "The PCM format to publish, such as S16LE or F32LE.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        pcm_format(self.sample_format)
+
+
+@dataclass(frozen=True)
+class FeedOptions(Options):
+    """How audio from any publisher is taken."""
+
+    channels: tuple[int, ...] = option(
+        (),
+        "The topic's channels, counted from 1, in the order of the array's microphones.",
+        limits=(1, MAX_CHANNELS),
+    )
+    raw_format: str | None = option(None, "The topic's PCM format, in place of audio_info's.")
+    raw_rate: int | None = option(
+        None, "The topic's sample rate, in Hz, in place of audio_info's.", limits=SAMPLE_RATES
+    )
+    raw_channels: int | None = option(
+        None, "The topic's channel count, in place of audio_info's.", limits=(1, MAX_CHANNELS)
+    )
+    max_delay: float = option(
+        0.5,
+        "The seconds of audio that may wait. Older audio is dropped.",
+        limits=(0, 600),
+        live=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.raw_format:
+            pcm_format(self.raw_format)
+
+
+@dataclass(frozen=True)
+class ListenOptions(Options):
+    """What the listening nodes know of the robot."""
+
+    fixed_frame: str | None = option(
+        None, "A frame, such as odom, in which talkers stay still while the head turns."
+    )
+    noise: Path | None = option(
+        None, "A profile of the robot's own noise, from ghrtf noise or save_noise.", live=True
+    )
+    noise_seconds: float = option(
+        5.0, "For how many seconds learn_noise listens.", limits=(1, 120), live=True
+    )
+    save_noise_to: Path = option(
+        Path("~/.ros/ghrtf_noise.h5"), "Where save_noise writes.", live=True
+    )
+
+
+@dataclass(frozen=True)
+class MarkerOptions(Options):
+    """How the head is drawn."""
+
+    head_mesh: str | None = option(
+        None, "A package:// or file:// mesh of the head, in metres. By default, a sphere."
+    )
+
+
+@dataclass(frozen=True)
+class ReplayOptions(Options):
+    """What is played, and how."""
+
+    input: Path | None = option(None, "The audio file or bag to play.")
+    rate: float = option(1.0, "The speed; 1 is real time.", limits=(0.01, 100), live=True)
+    wait_for: tuple[str, ...] = option(
+        (), "The nodes that must subscribe before it plays. By default, any one."
+    )
+    clock: bool = option(True, "Publish the input's time on /clock.")
+    truth: str | None = option(
+        None, "A CSV file, topic or tf frame to score against. By default, the bag's own truth."
+    )
+    out: Path | None = option(None, "A folder for the beam's audio, the score and its report.")
+
+
+ROBOT_PARAMETERS = frozenset(
+    spec.name
+    for options in (
+        *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
+        *(CaptureOptions, InputOptions, LocateOptions, BeamOptions),
+    )
+    for spec in option_specs(options)
+)
+"""Each node ignores the others' parameters, so that one `/**` section can serve all."""

@@ -1,0 +1,135 @@
+"""replay_node: an audio file or a bag, played as if it were being captured, then scored."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from rclpy.duration import Duration
+from rclpy.qos import DurabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from ghrtf_array.errors import InputError
+from ghrtf_array.io.files import check_output
+from ghrtf_array.io.inputs import open_audio
+from ghrtf_array.io.stream import AudioStream, InputOptions
+from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.model import ArrayModel
+from ghrtf_array.nodes.audio_output import AudioOutput
+from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.messages import time_message
+from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, ReplayOptions
+from ghrtf_array.nodes.orientation import array_frame
+from ghrtf_array.nodes.playback import Pace, short_blocks
+from ghrtf_array.nodes.results import Results
+
+_log = logging.getLogger(__name__)
+
+_POLL = 0.05
+_SECONDS_TO_ACKNOWLEDGE = 5
+
+
+class ReplayNode(BaseNode):
+    """Publishes `audio_stamped`, `audio_info` and `/clock`, and ends when the input does."""
+
+    def __init__(self) -> None:
+        classes = (ReplayOptions, ArrayOptions, InputOptions)
+        super().__init__("replay_node", *classes, others=ROBOT_PARAMETERS)
+        options, array = self.parameters[ReplayOptions], self.parameters[ArrayOptions]
+        if options.input is None:
+            raise InputError("There is nothing to play. Set input to an audio file or a bag.")
+        if options.out:
+            check_output(options.out, options.input, folder=True)
+        # Alone it plays any audio. For nodes that are waited for, the audio must fit their array.
+        self._model = array.model() if array.array or options.wait_for else None
+        microphones = self._model.microphones if self._model else None
+        self._stream = open_audio(options.input, self.parameters[InputOptions], microphones)
+        self._start_ns = self._stream.start_ns or time.time_ns()
+        self._score = _scorer(options, self._stream, self._model)
+        self._results = Results(self, self._start_ns, options.out and options.out / "beam.wav")
+        self._clock_output = self.publisher(Clock, "/clock") if options.clock else None
+        self._output = AudioOutput(
+            self,
+            array_frame(array.frame or (self._model.frame if self._model else "head")),
+            sample_rate=self._stream.sample_rate,
+            channels=self._stream.channels,
+            sample_format="F32LE",
+        )
+        self._played = 0.0
+        self._ended_at: float | None = None
+        self.every(_POLL, self._conclude)
+        self.work(self._play)
+
+    def close(self) -> bool:
+        self._results.discard()
+        return super().close()
+
+    def _play(self) -> None:
+        with self._stream as stream:
+            self._await_subscribers()
+            pace = Pace(lambda: self.parameters[ReplayOptions].rate)
+            for block in short_blocks(stream):
+                self._played = block.time + len(block.samples) / stream.sample_rate
+                if self.stopping.wait(pace.seconds_until(self._played)):
+                    return
+                if self._clock_output:
+                    self._clock_output.publish(Clock(clock=time_message(self._stamp(self._played))))
+                if len(block.samples):
+                    self._output.publish(self._stamp(block.time), block.samples)
+        self._output.stamped.wait_for_all_acked(Duration(seconds=_SECONDS_TO_ACKNOWLEDGE))
+        self._ended_at = time.monotonic()
+
+    def _stamp(self, seconds: float) -> int:
+        return self._start_ns + round(seconds * 1e9)
+
+    def _await_subscribers(self) -> None:
+        wanted = self.parameters[ReplayOptions].wait_for
+        topic = self.resolve_topic_name("audio_stamped")
+        _log.info("Waiting for %s to subscribe to %s.", " and ".join(wanted) or "a node", topic)
+        while not self.stopping.wait(_POLL):
+            names = [
+                subscriber.node_name
+                for subscriber in self.get_subscriptions_info_by_topic(topic)
+                if subscriber.qos_profile.durability != DurabilityPolicy.TRANSIENT_LOCAL
+            ]
+            # The graph can show a subscriber a moment before the publisher is matched with it.
+            matched = self._output.stamped.get_subscription_count()
+            if set(wanted) <= set(names) and matched >= max(len(names), 1):
+                self._output.info.wait_for_all_acked(Duration(seconds=_SECONDS_TO_ACKNOWLEDGE))
+                _log.info("Playing %s.", self.parameters[ReplayOptions].input)
+                return
+
+    def _conclude(self) -> None:
+        if self._ended_at is None or not self._results.are_complete(self._played, self._ended_at):
+            return
+        _log.info("Played %.1f s.", self._played)
+        if beam := self._results.keep_beam():
+            print(f"Beam: {beam}", flush=True)
+        if self._score and not self._results.estimates:
+            raise InputError("No estimates came on sources, so there is no score. Start doa_node.")
+        if self._score:
+            print(self._score(self._results.estimates, self._played), flush=True)
+        self.finish()
+
+
+def _scorer(
+    options: ReplayOptions, stream: AudioStream, model: ArrayModel | None
+) -> Callable[[list[Estimate], float], str] | None:
+    """Load the truth before anything is played, and return what turns estimates into a score."""
+    path, out = options.input, options.out
+    if options.truth and not out:
+        raise InputError("truth is set, but not out. Give a folder for the score.")
+    if not (path and out):
+        return None
+    # Imported here, because playing alone should not wait for the plotting libraries.
+    from ghrtf_array.workflows.evaluate import score_estimates
+    from ghrtf_array.workflows.truth import load_truth
+
+    try:
+        truth = load_truth(path, options.truth, stream.start_ns, model)
+    except InputError as error:
+        if options.truth:
+            raise
+        _log.warning("There will be no score. %s", error)
+        return None
+    name = f"doa_node on {path.name}"
+    return lambda found, seconds: score_estimates(found, truth, seconds, out, name, model).summary()

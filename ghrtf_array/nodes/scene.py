@@ -1,0 +1,84 @@
+"""The array and its sources, for tf and RViz."""
+
+import colorsys
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Point, TransformStamped
+from std_msgs.msg import ColorRGBA
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ghrtf_array.arrays import Floats
+from ghrtf_array.listen.estimates import Source
+from ghrtf_array.model import ArrayModel
+from ghrtf_array.nodes.messages import header, xyz
+from ghrtf_array.nodes.orientation import array_frame
+
+_SKIN = ColorRGBA(r=0.8, g=0.8, b=0.8, a=0.6)
+_MICROPHONE = ColorRGBA(r=0.9, g=0.35, b=0.1, a=1.0)
+_TYPICAL_RADIUS = 0.09
+_GOLDEN_TURN = 0.382
+_LIFETIME = Duration(nanosec=300_000_000)
+
+
+def array_transforms(model: ArrayModel, link: str, stamp_ns: int) -> Any:
+    """Return the frame of the array's centre in `link`, and each microphone's in that."""
+    centre = array_frame(link)
+    frames = [(link, centre, np.array(model.centre))]
+    for name, offset in zip(model.names, _offsets(model), strict=False):
+        frames.append((centre, link + "_" + re.sub(r"\W+", "_", name), offset))
+    message = TFMessage()
+    for parent, child, offset in frames:
+        transform = TransformStamped(header=header(stamp_ns, parent), child_frame_id=child)
+        transform.transform.translation = xyz(offset)
+        message.transforms.append(transform)
+    return message
+
+
+def head_markers(model: ArrayModel, link: str, mesh: str | None) -> Any:
+    """Return the head, as `mesh` or as a sphere inside the microphones, and the microphones."""
+    offsets, centre = _offsets(model), header(0, array_frame(link))
+    if mesh:
+        head = Marker(header=header(0, link), type=Marker.MESH_RESOURCE, mesh_resource=mesh)
+        head.scale = xyz([1, 1, 1])
+    else:
+        radius = np.linalg.norm(offsets, axis=1).min() if len(offsets) else _TYPICAL_RADIUS
+        head = Marker(header=centre, type=Marker.SPHERE, scale=xyz([2 * max(radius, 0.01)] * 3))
+    head.ns, head.color, head.frame_locked = "head", _SKIN, True
+    microphones = Marker(
+        header=centre,
+        ns="microphones",
+        type=Marker.SPHERE_LIST,
+        scale=xyz([0.01] * 3),
+        color=_MICROPHONE,
+        frame_locked=True,
+        points=[xyz(offset, Point) for offset in offsets],
+    )
+    return MarkerArray(markers=[head, microphones] if len(offsets) else [head])
+
+
+def source_markers(stamped: Any, sources: Sequence[Source]) -> Any:
+    """Return an arrow for each source, in its track's colour and as solid as it is certain."""
+    arrows = []
+    for source in sources:
+        red, green, blue = colorsys.hsv_to_rgb(source.id * _GOLDEN_TURN % 1, 0.8, 0.95)
+        arrow = Marker(
+            header=stamped,
+            ns="sources",
+            id=source.id,
+            type=Marker.ARROW,
+            points=[xyz(metres * source.direction, Point) for metres in (0.15, 0.6)],
+            scale=xyz([0.015, 0.04, 0.06]),
+            color=ColorRGBA(r=red, g=green, b=blue, a=0.3 + 0.7 * float(source.confidence)),
+            lifetime=_LIFETIME,
+        )
+        arrows.append(arrow)
+    return MarkerArray(markers=arrows)
+
+
+def _offsets(model: ArrayModel) -> Floats:
+    return np.zeros((0, 3)) if model.positions is None else model.positions - model.centre

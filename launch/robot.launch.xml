@@ -1,0 +1,40 @@
+<!-- Capture, locate and beamform: ros2 launch ghrtf_array robot.launch.xml array:=... device:=... -->
+<launch>
+  <arg name="config" default="$(find-pkg-share ghrtf_array)/config/robot.yaml" description="The parameter file. The arguments below replace its values."/>
+  <arg name="array" default="" description="The model, array.sofa. By default, the bundled head's."/>
+  <arg name="device" default="" description="Part of the capture device's name, from ghrtf devices."/>
+  <arg name="channels" default="" description="The device's channels in the microphones' order, such as 2,3,4,5."/>
+  <arg name="frame" default="" description="The robot's link that the model's positions are in."/>
+  <arg name="fixed_frame" default="" description="A frame, such as odom, in which talkers stay still while the head turns."/>
+  <arg name="namespace" default="" description="The namespace of the nodes and their topics."/>
+  <arg name="use_sim_time" default="false" description="Take the time from /clock."/>
+  <arg name="capture" default="true" description="Start capture_node. Turn it off if another node, or a bag, publishes the audio."/>
+  <arg name="rviz" default="false" description="Show the head and the sources in RViz."/>
+
+  <!-- A node takes if_set.NAME as NAME, unless it is empty. -->
+  <node pkg="ghrtf_array" exec="capture_node" namespace="$(var namespace)" output="screen" if="$(var capture)">
+    <param from="$(var config)"/>
+    <param name="if_set.array" value="$(var array)" type="str"/>
+    <param name="if_set.device" value="$(var device)" type="str"/>
+    <param name="if_set.channels" value="$(var channels)" type="str"/>
+    <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+  <node pkg="ghrtf_array" exec="doa_node" namespace="$(var namespace)" output="screen">
+    <param from="$(var config)"/>
+    <param name="if_set.array" value="$(var array)" type="str"/>
+    <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+  <node pkg="ghrtf_array" exec="beamformer_node" namespace="$(var namespace)" output="screen">
+    <param from="$(var config)"/>
+    <param name="if_set.array" value="$(var array)" type="str"/>
+    <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+  <node pkg="rviz2" exec="rviz2" namespace="$(var namespace)" args="-d $(find-pkg-share ghrtf_array)/config/sources.rviz" if="$(var rviz)">
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+</launch>
