@@ -42,9 +42,10 @@ def read_header(start: bytes, stream: BinaryIO) -> WavHeader | None:
             if budget < 0:
                 return None
             chunks[name] = stream.read(size + size % 2)
-        tag, channels, rate, _, frame_bytes = struct.unpack_from(f"{order}HHIIH", chunks[b"fmt "])
+        form = chunks[b"fmt "]
+        tag, channels, rate, _, frame_bytes, used_bits = struct.unpack_from(f"{order}HHIIHH", form)
         if tag == _EXTENSIBLE:
-            (tag,) = struct.unpack_from(f"{order}I", chunks[b"fmt "], 24)
+            (tag,), used_bits = struct.unpack_from(f"{order}I", form, 24), None
         if b"ds64" in chunks:
             (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
         bits = 8 * frame_bytes // channels
@@ -52,7 +53,9 @@ def read_header(start: bytes, stream: BinaryIO) -> WavHeader | None:
         return None
     if bits not in {_INTEGER: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(tag, ()):
         return None
-    name = f"{'F' if tag == _FLOAT else 'S'}{bits}{'LE' if order == '<' else 'BE'}"
+    # arecord -f S24_LE fills the low three bytes of four, where an extensible file has the high.
+    depth = "24_32" if (tag, used_bits, bits) == (_INTEGER, 24, 32) else bits
+    name = f"{'F' if tag == _FLOAT else 'S'}{depth}{'LE' if order == '<' else 'BE'}"
     return WavHeader("U8" if bits == 8 else name, rate, channels, size, order)
 
 

@@ -106,6 +106,12 @@ def test_what_follows_the_samples_is_not_audio(read, tail):
     assert_whole(read(encoded() + tail))
 
 
+def test_24_bits_in_four_bytes_as_arecord_writes_them(read):
+    header = bytearray(encoded(subtype="PCM_32")[:44])
+    header[34] = 24
+    assert_whole(read(header + (SAMPLES * 2**23).astype("<i4").tobytes()))
+
+
 def test_a_cut_file_gives_its_whole_frames(read):
     np.testing.assert_array_equal(read(encoded()[:-3])[0], SAMPLES[:-1])
 
