@@ -67,6 +67,9 @@ class Run:
     def notes(self) -> list[str]:
         """What a reader must know to judge the score."""
         notes = [] if self.truth.marks_activity else [ACTIVITY_NOTES[self.activity]]
+        end = max((s.extent[1] for s in self.truth.sources if s.extent), default=self.duration)
+        if end < self.duration - 1 and not self.truth.marks_activity and self.activity == "always":
+            notes.append(f"The truth ends at {end:.1f} s, and the rest counts as silence.")
         if self.unscored_s:
             notes.append(
                 f"The truth is unknown for {self.unscored_s:g} of {self.duration:.1f} s, "

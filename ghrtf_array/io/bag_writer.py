@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import re
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -145,17 +146,19 @@ def _writer(target: Path) -> Iterator[rosbag1.Writer | rosbag2.Writer]:
         with atomic_path(target) as scratch, rosbag1.Writer(scratch) as writer:
             yield writer
         return
-    plugin = rosbag2.StoragePlugin.SQLITE3 if suffix == ".db3" else rosbag2.StoragePlugin.MCAP
+    is_sqlite = suffix == ".db3"
+    plugin = rosbag2.StoragePlugin.SQLITE3 if is_sqlite else rosbag2.StoragePlugin.MCAP
     with (
         (atomic_path if suffix else atomic_folder)(target) as scratch,
-        tempfile.TemporaryDirectory(prefix=".partial-", dir=scratch.parent) as place,
+        # The library gives SQLite its path as an address, in which # and ? would go astray.
+        tempfile.TemporaryDirectory(dir=None if is_sqlite else scratch.parent, prefix=".") as place,
     ):
-        # The library makes a new folder, and names its file after that.
-        folder = Path(place, target.resolve().name)
-        with rosbag2.Writer(folder, version=8, storage_plugin=plugin) as writer2:
-            yield writer2
+        # It makes a new folder, and names its file after that.
+        folder = Path(place, "bag" if suffix else target.resolve().name)
+        with rosbag2.Writer(folder, version=8, storage_plugin=plugin) as folder_writer:
+            yield folder_writer
         for file in storage_files(folder) if suffix else list(folder.iterdir()):
-            file.replace(scratch if suffix else scratch / file.name)
+            shutil.move(file, scratch if suffix else scratch / file.name)
 
 
 def _connect(

@@ -18,6 +18,7 @@ from ghrtf_array.io.bags.truth import bag_truth, truth_topics
 from ghrtf_array.io.truth import read_truth
 from ghrtf_array.model import ArrayModel
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _EPOCH_SECONDS = 1e8
 """A time past this, three years, is a stamp and not a time from the start."""
 
@@ -69,14 +70,14 @@ def find_truth(
                 f"{', a topic or a tf frame' if head else ''}."
             )
     file = Path(truth).expanduser()
-    if head and not file.suffix and (file.is_dir() or not file.exists()):
+    if head and file.suffix.lower() not in _TABLE_SUFFIXES and (file.is_dir() or not file.exists()):
         names = [name.strip() for name in truth.split(",") if name.strip()]
         centre = model.centre if model else (0.0, 0.0, 0.0)
         return bag_truth(names, head, centre, options.clock_offset), True
 
     table = read_truth(file)
-    table = table.retimed(lambda times: times / 1e9) if _first_time(table) > 1e17 else table
-    table = table.retimed(lambda times: times + options.clock_offset)
+    per_second = 1e9 if _first_time(table) > 1e9 * _EPOCH_SECONDS else 1.0
+    table = table.retimed(lambda times: times / per_second + options.clock_offset)
     if head and _first_time(table) > _EPOCH_SECONDS:
         return table.retimed(lambda times: times - head.start_ns / 1e9), True
     return table, False

@@ -49,8 +49,8 @@ class BagAudio(AudioStream):
             self._kept_bytes = advance and 4 * stated.channels * advance
 
         # Some publishers leave the stamp at zero, or set it only once.
-        stamps = [packet.stamp_ns for packet in packets if packet.stamp_ns]
-        self._is_stamped = 2 * len(set(stamps)) > len(packets)
+        stamps = {packet.stamp_ns for packet in packets if packet.stamp_ns}
+        self._is_stamped = len(stamps) >= max(len(packets) / 4, min(len(packets), 2))
         arrivals = [
             (
                 packet.stamp_ns if self._is_stamped else received,

@@ -12,7 +12,7 @@ from typing import Any
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.bags import paths
-from ghrtf_array.io.bags.decoding import Decoder
+from ghrtf_array.io.bags.decoding import decoded
 from ghrtf_array.io.bags.mcap import McapStorage
 from ghrtf_array.io.bags.ros1 import Ros1Storage
 from ghrtf_array.io.bags.sqlite import SqliteStorage
@@ -29,7 +29,6 @@ class Bag:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
-        self._decoders: dict[tuple[Topic, str], Decoder] = {}
         self._warned: set[str] = set()
         self._scratch = ExitStack()
         with ExitStack() as on_failure:
@@ -79,7 +78,7 @@ class Bag:
                 continue
             for topic, received_ns, data in storage.records(read):
                 try:
-                    message = self._decoder(topic)(data)
+                    message = decoded(topic, data)
                 except DamageError:
                     continue
                 read[topic] += 1
@@ -96,7 +95,7 @@ class Bag:
         for _, _, message in self.messages([topic]):
             return message
         raise InputError(
-            f"No message on {topic.name} in {self.path} has the fields of a {topic.type}. "
+            f"No message on {topic.name} in {self.path} has the fields of {topic.type}. "
             "Check that the bag is not damaged."
         )
 
@@ -115,12 +114,6 @@ class Bag:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _decoder(self, topic: Topic) -> Decoder:
-        key = topic, topic.definition
-        if key not in self._decoders:
-            self._decoders[key] = Decoder(topic)
-        return self._decoders[key]
 
     def _open(self, name: Path, *, alone: bool) -> Storage | None:
         file = name

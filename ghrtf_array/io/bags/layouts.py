@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cache
 
+from rosbags.interfaces.typing import Typesdict
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+_TIME = "builtin_interfaces/Time"
 _HEADER = "std_msgs/Header header"
 _XYZ = "float64 x, float64 y, float64 z"
 _AUDIO_FRAME = (
@@ -15,7 +17,7 @@ _AUDIO_FRAME = (
     "uint32 frame_sample_count, uint8[] data"
 )
 _LAYOUTS = {
-    "builtin_interfaces/Time": "int32 sec, uint32 nanosec",
+    _TIME: "int32 sec, uint32 nanosec",
     "std_msgs/Header": "builtin_interfaces/Time stamp, string frame_id",
     "audio_common_msgs/AudioData": "uint8[] data",
     "audio_common_msgs/AudioDataStamped": f"{_HEADER}, AudioData audio",
@@ -82,8 +84,13 @@ def standard_types(*, ros1: bool = False) -> Typestore:
 @cache
 def other_audio_types() -> Typestore:
     """Return the types of the other `audio_common_msgs`."""
-    common = {name: _LAYOUTS[name] for name in ("builtin_interfaces/Time", "std_msgs/Header")}
+    common = {name: _LAYOUTS[name] for name in (_TIME, "std_msgs/Header")}
     return _store({**common, **_OTHER_AUDIO_COMMON})
+
+
+def time_type() -> Typesdict:
+    """Return the one type that ROS 1's definitions leave out, as it is built in there."""
+    return _parsed({_TIME: _LAYOUTS[_TIME]})
 
 
 def full_name(type_name: str) -> str:
@@ -92,9 +99,13 @@ def full_name(type_name: str) -> str:
 
 
 def _store(layouts: Mapping[str, str]) -> Typestore:
+    store = get_typestore(Stores.EMPTY)
+    store.register(_parsed(layouts))
+    return store
+
+
+def _parsed(layouts: Mapping[str, str]) -> Typesdict:
     types = {}
     for name, fields in layouts.items():
         types.update(get_types_from_msg(fields.replace(", ", "\n"), full_name(name)))
-    store = get_typestore(Stores.EMPTY)
-    store.register(types)
-    return store
+    return types

@@ -35,20 +35,15 @@ class McapStorage(Storage):
     def __init__(self, file: Path, name: Path) -> None:
         super().__init__(file, name)
         self._schemas: dict[int, tuple[str, str]] = {}
-        self._topics: dict[int, Topic] = {}
-        self._chunk_channels: dict[int, frozenset[int]] = {}
-        """By the chunk's place in the file."""
 
     def records(self, wanted: Collection[Topic] | None) -> Iterator[Record]:
-        needed = {key for key, topic in self._topics.items() if wanted is None or topic in wanted}
         with self.file.open("rb") as source:
             source.seek(len(MCAP_MAGIC))
             try:
                 for place, opcode, size in _prefixes(source):
                     if opcode in (_DATA_END, _FOOTER):
                         return
-                    channels = self._chunk_channels.get(place)
-                    if opcode == _CHUNK and not (channels and channels.isdisjoint(needed)):
+                    if opcode == _CHUNK and not self._can_skip(place, wanted):
                         yield from self._chunk(place, source.read(size), size, wanted)
                     elif opcode in (_SCHEMA, _CHANNEL, _MESSAGE):
                         yield from self._take(opcode, _body(source, size), wanted)
@@ -70,18 +65,14 @@ class McapStorage(Storage):
             for _, opcode, inner_size in _prefixes(source):
                 yield from self._take(opcode, _body(source, inner_size), wanted)
         except _FAULTS:
-            state = "damaged" if is_whole else "unfinished"
-            self.report(f"has lost messages in the {state} chunk at byte {place:,}")
+            self.report_lost_chunk(place, is_whole=is_whole)
 
     def _take(self, opcode: int, body: bytes, wanted: Collection[Topic] | None) -> Iterator[Record]:
         if opcode != _MESSAGE:
             self._learn(opcode, _Fields(body))
             return
         channel, _, received_ns, _ = _MESSAGE_START.unpack_from(body)
-        topic = self._topics.get(channel)
-        if topic is None:
-            self.report("has messages of a topic whose name was lost")
-        elif wanted is None or topic in wanted:
+        if topic := self._wanted_topic(channel, wanted):
             yield topic, received_ns, memoryview(body)[_MESSAGE_START.size :]
 
     def _learn(self, opcode: int, fields: _Fields) -> None:
@@ -128,7 +119,7 @@ class McapStorage(Storage):
             contents.add(topic, counts.get(key, 0), start_ns, end_ns)
         if not total or contents.counts.total() != total or not self._schemas:
             return None
-        self._chunk_channels = chunk_channels
+        self._chunk_topics = chunk_channels
         return contents
 
 

@@ -66,7 +66,7 @@ def bag_files(path: Path) -> BagFiles:
         existing_file(path, "a bag")
         listed, _ = _metadata(path.parent)
         if len(listed) > 1 and path.name in listed:
-            _log.info(
+            _log.warning(
                 "%s is 1 of a bag's %d files. Give the folder to read all.", path, len(listed)
             )
         return BagFiles([path])

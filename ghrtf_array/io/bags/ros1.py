@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import struct
 from collections.abc import Collection, Iterator
-from pathlib import Path
 from typing import BinaryIO
 
 from ghrtf_array.io.bags.layouts import full_name
@@ -30,16 +29,14 @@ _Fields = dict[bytes, bytes]
 class Ros1Storage(Storage):
     """A `.bag` or `.bag.active` file."""
 
-    def __init__(self, file: Path, name: Path) -> None:
-        super().__init__(file, name)
-        self._topics: dict[int, Topic] = {}
-
     def records(self, wanted: Collection[Topic] | None) -> Iterator[Record]:
         with self.file.open("rb") as source:
             place = source.seek(len(ROS1_MAGIC))
             try:
                 for fields, size in _headers(source):
-                    if fields[b"op"] == _CHUNK:
+                    if self._can_skip(place, wanted):
+                        source.seek(size, 1)
+                    elif fields[b"op"] == _CHUNK:
                         yield from self._chunk(place, fields, size, source, wanted)
                     else:
                         yield from self._take(fields, _data(source, size), wanted)
@@ -66,8 +63,7 @@ class Ros1Storage(Storage):
             if inner.tell() != length:
                 raise DamageError
         except _FAULTS:
-            state = "damaged" if len(data) == size else "unfinished"
-            self.report(f"has lost messages in the {state} chunk at byte {place:,}")
+            self.report_lost_chunk(place, is_whole=len(data) == size)
 
     def _take(
         self, fields: _Fields, data: bytes, wanted: Collection[Topic] | None
@@ -75,10 +71,8 @@ class Ros1Storage(Storage):
         if fields[b"op"] == _CONNECTION:
             self._learn(fields, data)
         elif fields[b"op"] == _MESSAGE:
-            topic = self._topics.get(_number(fields[b"conn"]))
-            if topic is None:
-                self.report("has messages of a topic whose name was lost")
-            elif wanted is None or topic in wanted:
+            topic = self._wanted_topic(_number(fields[b"conn"]), wanted)
+            if topic:
                 yield topic, _nanoseconds(fields[b"time"]), data
 
     def _learn(self, fields: _Fields, data: bytes) -> None:
@@ -105,8 +99,10 @@ class Ros1Storage(Storage):
                     elif fields[b"op"] == _CHUNK_INFO:
                         chunks += 1
                         span = [_nanoseconds(fields[key]) for key in (b"start_time", b"end_time")]
-                        for key, count in struct.iter_unpack("<II", data):
+                        counts = dict(struct.iter_unpack("<II", data))
+                        for key, count in counts.items():
                             contents.add(self._topics[key], count, *span)
+                        self._chunk_topics[_number(fields[b"chunk_pos"])] = frozenset(counts)
                 return contents if chunks == _number(start[b"chunk_count"]) else None
             except _FAULTS:
                 return None

@@ -49,19 +49,23 @@ class SqliteStorage(Storage):
     ) -> Iterator[tuple[int, int, bytes]]:
         query = (
             "SELECT id, topic_id, timestamp, data FROM messages WHERE id >= ? "
-            f"AND topic_id IN ({','.join(map(str, keys))}) ORDER BY id"
+            f"AND topic_id IN ({','.join(map(str, keys))}) ORDER BY id LIMIT ?"
         )
         following, leap = 0, 0
         while leap < _LONGEST_LEAP:
+            # Python reads a row ahead, so it loses the one before a bad page unless asked for one.
+            careful = leap > 0
             try:
-                for row, key, received_ns, data in database.execute(query, (following + leap,)):
-                    following, leap = row + 1, 0
+                rows = database.execute(query, (following + max(leap - 1, 0), 1 if careful else -1))
+                for row, key, received_ns, data in rows:
+                    following, leap = max(row, following) + 1, 0
                     if isinstance(received_ns, int) and isinstance(data, bytes):
                         yield key, received_ns, data
-                return
+                if not careful or leap:
+                    return
             except sqlite3.DatabaseError:
                 # Rows past a bad page can still be reached through the tree above it.
-                self.report(f"has lost messages in damaged pages after row {following:,}")
+                self.report("has lost messages in pages that are missing or damaged")
                 leap += 1 + leap // 8
 
     def _indexed_contents(self) -> Contents | None:

@@ -84,6 +84,10 @@ class Storage(ABC):
     def __init__(self, file: Path, name: Path) -> None:
         """`name` is the file that the user knows, of which `file` may be a copy."""
         self.file, self.name = file, name
+        self._topics: dict[int, Topic] = {}
+        """By the number that the file gives them."""
+        self._chunk_topics: dict[int, frozenset[int]] = {}
+        """By the chunk's place in the file, if an index tells."""
         self._faults: set[str] = set()
 
     def contents(self) -> Contents:
@@ -111,6 +115,24 @@ class Storage(ABC):
     @abstractmethod
     def _indexed_contents(self) -> Contents | None:
         """Return None if the file is not whole."""
+
+    def _can_skip(self, chunk_place: int, wanted: Collection[Topic] | None) -> bool:
+        """Whether the index shows that a chunk has nothing wanted, as most of a video's have."""
+        keys = self._chunk_topics.get(chunk_place)
+        if not keys or wanted is None:
+            return False
+        return not any(self._topics.get(key) in wanted for key in keys)
+
+    def _wanted_topic(self, key: int, wanted: Collection[Topic] | None) -> Topic | None:
+        topic = self._topics.get(key)
+        if topic is None:
+            self.report("has messages of a topic whose name was lost")
+        return topic if wanted is None or topic in wanted else None
+
+    def report_lost_chunk(self, place: int, *, is_whole: bool) -> None:
+        """Warn that a chunk could not be read to its end."""
+        state = "damaged" if is_whole else "unfinished"
+        self.report(f"has lost messages in the {state} chunk at byte {place:,}")
 
     def report(self, fault: str) -> None:
         """Warn of a fault, once however often the file is read."""

@@ -93,9 +93,11 @@ def _topic_path(bag: Bag, topic: Topic, zero_ns: int) -> _Path:
             at = (math.nan,) * 3
         else:
             frames.add(frame_name(message.header.frame_id))
-        is_like_last = bool(rows) and math.isnan(rows[-1]) == math.isnan(at[0])
-        if not (is_like_last and 0 < time - rows[-4] < _FINEST_STEP):
-            rows.extend((time, *at))
+        # Motion capture is far finer than is needed: a row with close neighbours gives way.
+        is_dense = len(rows) > 4 and 0 < time - rows[-8] < _FINEST_STEP
+        if is_dense and not math.isnan(rows[-5] + rows[-1] + at[0]):
+            del rows[-4:]
+        rows.extend((time, *at))
     if len(frames) > 1 or not rows:
         fault = f"is in the frames {', '.join(sorted(frames))}" if rows else "has no numbers"
         raise InputError(f"{topic.name} in {bag.path} {fault}. Give a topic for each source.")
