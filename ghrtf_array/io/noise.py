@@ -1,5 +1,6 @@
 """The noise profile's file."""
 
+import io
 from pathlib import Path
 
 import h5py
@@ -19,11 +20,13 @@ _MAX_BINS = 1024
 
 def write_noise(path: PathLike, profile: NoiseProfile) -> None:
     """Write a profile atomically, as HDF5."""
-    # Through a Python file, a full disk is an ordinary OSError and not a crash inside HDF5.
-    with atomic_path(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w") as file:
+    image = io.BytesIO()  # HDF5 can crash on a full disk, so it writes to memory.
+    with h5py.File(image, "w") as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, seconds=profile.seconds)
         file.create_dataset("frequencies", data=profile.frequencies, fletcher32=True)
         file.create_dataset("covariance", data=profile.covariance, fletcher32=True)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(image.getbuffer())
 
 
 def is_noise_profile(path: Path) -> bool:

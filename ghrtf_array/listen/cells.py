@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.frames import BLOCK_HOPS, TINY, adjoint, energy, mean_power, power
+from ghrtf_array.listen.grid import Patch
 from ghrtf_array.listen.music import principal_vectors, sample_covariance, whitener
 from ghrtf_array.listen.noise import NoiseFloor
 from ghrtf_array.listen.weights import diffuse_covariance
@@ -32,16 +31,52 @@ _CLEAN_FIT = 0.95
 _BROAD = 10**-2.5
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """The bands of one block in which new sound stands out."""
+class _WhiteSteering:
+    """Whitened steering vectors (bands, channels, directions)."""
 
-    fit: Floats
-    """(cells, directions): the share, 0 to 1, of each steering vector in the signal subspace."""
-    novelty: Floats
-    """(cells,): the share of the sound that neither noise nor echo explains."""
-    channels: int
-    """How many dimensions the vectors have."""
+    def __init__(self, vectors: Complexes) -> None:
+        self.vectors = vectors
+        self.inverse_energy = _inverse_energy(vectors)
+        self._in_patches: dict[Patch, Floats] = {}
+
+    def inverse_energy_in(self, patch: Patch) -> Floats:
+        if patch not in self._in_patches:
+            self._in_patches[patch] = _inverse_energy(patch.read(self.vectors))
+        return self._in_patches[patch]
+
+
+def _inverse_energy(vectors: Complexes) -> Floats:
+    parts = vectors.view(np.float32)
+    squares = np.einsum("bcn,bcn->bn", parts, parts)
+    return 1 / (squares[:, ::2] + squares[:, 1::2] + TINY)
+
+
+class Cells:
+    """The bands of one block in which new sound stands out, each with its signal subspace."""
+
+    def __init__(
+        self, white: Complexes, bands: Indices, novelty: Floats, steering: _WhiteSteering
+    ) -> None:
+        """Shapes: white (cells, snapshots, channels), bands and novelty (cells,)."""
+        self.novelty = novelty
+        """The share of each cell's sound that neither noise nor echo explains."""
+        self.channels = int(white.shape[2])
+        self._bands, self._steering = bands, steering
+        vectors = principal_vectors(sample_covariance(white.swapaxes(1, 2))).conj()
+        self._match = np.empty((len(bands), steering.vectors.shape[2]), np.complex64)
+        # A loop reads only these bands of the table; indexing would copy them first.
+        for vector, band, row in zip(vectors, bands.tolist(), self._match, strict=True):
+            vector.dot(steering.vectors[band], row)
+
+    def fit(self, patch: Patch | None = None) -> Floats:
+        """Return (cells, directions): the share of each steering vector in the signal subspace.
+
+        The directions are the grid's, or a patch's. The share itself can be too sharp to read
+        between grid points, but the two things whose ratio it is are smooth.
+        """
+        if patch is None:
+            return power(self._match) * self._steering.inverse_energy[self._bands]
+        return power(patch.read(self._match)) * self._steering.inverse_energy_in(patch)[self._bands]
 
 
 class CellFinder:
@@ -80,15 +115,7 @@ class CellFinder:
         if not len(bands):
             return None
         new = white[bands] * novelty[bands].repeat(BAND_BINS, axis=1)[..., None]
-        return Cells(self._fit(new, bands), best[bands], white.shape[2])
-
-    def _fit(self, white: Complexes, bands: Indices) -> Floats:
-        vectors = principal_vectors(sample_covariance(white.swapaxes(1, 2))).conj()
-        shared = np.empty((len(bands), self._white_steering.shape[2]), np.complex64)
-        # A loop reads only these bands of the table; indexing would copy them first.
-        for vector, band, row in zip(vectors, bands.tolist(), shared, strict=True):
-            vector.dot(self._white_steering[band], row)
-        return power(shared)
+        return Cells(new, bands, best[bands], self._white_steering)
 
     def _novelty(self, heard: Floats) -> Floats:
         """Return the share of power (bands, hops) above the noise and the echo of earlier hops.
@@ -117,10 +144,7 @@ class CellFinder:
         scale = self._loudness[:, None, None] + mean_power(noise)
         matrix = whitener(noise / scale + _ECHO * self._room).astype(np.complex64)
         self._whitener = np.ascontiguousarray(matrix.swapaxes(1, 2))
-        self._white_steering = matrix @ self._steering
-        parts = self._white_steering.view(np.float32)
-        squares = np.einsum("bmn,bmn->bn", parts, parts)
-        parts *= (1 / np.sqrt(squares[:, ::2] + squares[:, 1::2] + TINY)).repeat(2, axis=1)[:, None]
+        self._white_steering = _WhiteSteering(matrix @ self._steering)
         noise_power = np.sum((matrix @ noise) * matrix.conj(), axis=(1, 2)).real
         self._noise_mask = (_ABOVE_NOISE * BAND_BINS * noise_power + TINY)[:, None]
 
@@ -134,5 +158,6 @@ class CellFinder:
         if np.median(products.real / (np.abs(products) + TINY), axis=0).min() > _CLEAN_FIT:
             return False
         self._whiten(self._profile)
-        fit = self._fit(snapshots[bands] @ self._whitener[bands], bands)
+        white = snapshots[bands] @ self._whitener[bands]
+        fit = Cells(white, bands, np.ones(len(bands)), self._white_steering).fit()
         return bool(np.quantile(fit[:, fit.sum(axis=0).argmax()], 0.25) > _CLEAN_FIT)

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from ghrtf_array.arrays import Floats, Indices
+from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import normalised
 from ghrtf_array.listen.coverage import Coverage
 from ghrtf_array.listen.frames import TINY, power
 from ghrtf_array.model import ArrayModel
 
-_NEIGHBOURS = 20
+_NEIGHBOURS = 16
 _RING_NEIGHBOURS = 7
 _SIDE = 7
 _STEP = 0.27
 """A patch is a square of `_SIDE` points each way, this many grid spacings apart."""
-_FIT_LOST = 0.65
+_FIT_LOST = 0.8
 """How much of its fit a steering vector may lose over one spacing, at the top frequency."""
 _SPACINGS = np.radians([4, 12])
 
@@ -28,13 +28,18 @@ class Patch:
         across = np.cross(self._centre, np.eye(3)[np.abs(self._centre).argmin()])
         self._steps = step * normalised(np.stack([across, np.cross(self._centre, across)]))
         count = _RING_NEIGHBOURS if coverage.is_ring else _NEIGHBOURS
-        self.neighbours: Indices = np.argsort(-directions @ self._centre)[:count]
-        known = directions[self.neighbours]
+        self._neighbours = np.argsort(-directions @ self._centre)[:count]
+        known = directions[self._neighbours]
         wanted = self._directions(np.indices((_SIDE, _SIDE)).reshape(2, -1).T)
         sharpness = 0.7 / max(1 - known[-1] @ self._centre, 1e-6)
         among, towards = (np.exp(sharpness * (known @ each.T - 1)) for each in (known, wanted))
-        self.weights = np.linalg.solve(among + 1e-8 * np.eye(len(known)), towards).astype("f")
-        """(neighbours, points): kriging, from a smooth function's values at the neighbours."""
+        weights = np.linalg.solve(among + 1e-8 * np.eye(len(known)), towards)
+        self._weights = weights.astype(np.complex64)
+
+    def read(self, values: Complexes) -> Complexes:
+        """Return (..., points), by kriging, from a smooth function's values (..., directions)."""
+        near = values.take(self._neighbours, axis=-1)
+        return (near.reshape(-1, near.shape[-1]) @ self._weights).reshape(*near.shape[:-1], -1)
 
     def summit(self, heights: Floats) -> Floats:
         """Return the direction (3,) in which `heights` (points,) peak, between the points."""

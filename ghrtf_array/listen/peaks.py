@@ -12,7 +12,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.cells import Cells
-from ghrtf_array.listen.grid import SearchGrid
+from ghrtf_array.listen.grid import Patch, SearchGrid
 
 _OLDEST = 0.35
 _MEMORY = 0.3
@@ -41,16 +41,41 @@ class Peak(NamedTuple):
     """(3, 3) the head's orientation at `time`."""
 
 
-class _Block(NamedTuple):
-    time: float
-    rotation: Floats
-    fit: Floats
-    scale: Floats
-    """(cells,) what turns each cell's spectrum into the odds that it belongs to a direction."""
-    doubt: Floats
-    """(cells,) what each cell takes from the evidence for a direction that it does not fit."""
-    votes: Floats
-    """(cells, directions) log(1 + odds)."""
+class _Block:
+    """The votes of one block's cells: log(1 + the odds that a cell came from a direction)."""
+
+    def __init__(self, time: float, rotation: Floats, cells: Cells) -> None:
+        self.time, self.rotation, self._cells = time, rotation, cells
+        spectrum, prior = self._spectrum(cells.fit()), _PRIOR * cells.novelty
+        # Each spectrum is divided by its mean; one that fits nowhere stays low everywhere.
+        mean = np.einsum("cd->c", spectrum) / spectrum.shape[1] + 1 / (1 - _SHARPNESS)
+        self._scale = (prior / ((1 - prior) * mean))[:, None]
+        self.votes = self._votes(spectrum)
+        """(cells, directions)."""
+        self.doubt = -np.log(1 - prior)
+        """(cells,) what each cell takes from the evidence for a direction that it does not fit."""
+        self._in_patches: dict[Patch, Floats] = {}
+
+    def votes_in(self, patch: Patch) -> Floats:
+        if patch not in self._in_patches:
+            self._in_patches[patch] = self._votes(self._spectrum(self._cells.fit(patch)))
+        return self._in_patches[patch]
+
+    def _spectrum(self, fit: Floats) -> Floats:
+        """Turn `fit` into MUSIC's 1 / (1 - fit), softened, as a likelihood.
+
+        That takes the power of the number of channels; a power of two near it is much cheaper.
+        """
+        squarings = min(int(math.log2(1.2 * self._cells.channels)), _MAX_SQUARINGS)
+        spectrum = np.subtract(1 / _SHARPNESS, fit, out=fit)
+        for _ in range(squarings):
+            spectrum *= spectrum
+        return np.divide(_SHARPNESS ** -(2**squarings), spectrum, out=spectrum)
+
+    def _votes(self, spectrum: Floats) -> Floats:
+        spectrum *= self._scale
+        spectrum += 1
+        return np.log(spectrum, out=spectrum)
 
 
 class PeakFinder:
@@ -58,7 +83,6 @@ class PeakFinder:
 
     def __init__(self, grid: SearchGrid) -> None:
         self._grid = grid
-        self._shares = np.full(len(grid.directions), 1 / len(grid.directions), np.float32)
         self._blocks: deque[_Block] = deque()
 
     def add(self, time: float, rotation: Floats, cells: Cells | None) -> None:
@@ -66,40 +90,29 @@ class PeakFinder:
         self._time, self._rotation = time, rotation
         while self._blocks and time - self._blocks[0].time > _OLDEST:
             self._blocks.popleft()
-        if cells is None:
-            return
-        self._squarings = min(int(math.log2(1.2 * cells.channels)), _MAX_SQUARINGS)
-        votes = self._spectrum(cells.fit)
-        prior = _PRIOR * cells.novelty
-        # Each spectrum is divided by its mean; one that fits nowhere stays low everywhere.
-        scale = prior / ((1 - prior) * (votes @ self._shares + 1 / (1 - _SHARPNESS)))
-        votes *= scale[:, None]
-        votes += 1
-        np.log(votes, out=votes)
-        self._blocks.append(_Block(time, rotation, cells.fit, scale, -np.log(1 - prior), votes))
+        if cells is not None:
+            self._blocks.append(_Block(time, rotation, cells))
 
     def peaks(self) -> Iterator[Peak]:
         """Yield the strongest peak, then the strongest in the cells that it leaves, and so on."""
         blocks = self._blocks
         if not blocks:
             return
-        sizes = [len(block.scale) for block in blocks]
+        sizes = [len(block.doubt) for block in blocks]
         edges = [0, *itertools.accumulate(sizes)]
-        weight = np.array([self._relevance(block) for block in blocks], "f").repeat(sizes)
+        weight = np.array([self._relevance(block) for block in blocks], np.float32).repeat(sizes)
         weights = [weight[start:end] for start, end in itertools.pairwise(edges)]
-        scale = np.concatenate([block.scale for block in blocks])[:, None]
         doubt = np.concatenate([block.doubt for block in blocks])
         while True:
             total = np.add.reduce([own @ b.votes for own, b in zip(weights, blocks, strict=True)])
             best, against = int(total.argmax()), float(weight @ doubt)
-            if total[best] - against < _LEAST_EVIDENCE:
+            if not total[best] - against > _LEAST_EVIDENCE:
                 return
             patch = self._grid.patch(best)
-            near = np.concatenate([block.fit.take(patch.neighbours, axis=1) for block in blocks])
-            odds = self._spectrum(np.minimum(near @ patch.weights, 1)) * scale
-            heights = weight @ np.log(odds + 1)
+            votes = np.concatenate([block.votes_in(patch) for block in blocks])
+            heights = weight @ votes
             top = heights.argmax()
-            unexplained = 1 / (odds[:, top] + 1)
+            unexplained = np.exp(-votes[:, top])
             parts = np.add.reduceat(weight * (1 - unexplained) ** 2, edges[:-1]).astype(float)
             yield self._peak(patch.summit(heights), float(heights[top]) - against, parts)
             weight *= unexplained**2
@@ -111,16 +124,6 @@ class PeakFinder:
         time = float(parts @ [block.time for block in self._blocks])
         rotation = np.array([block.rotation for block in self._blocks]).transpose(1, 2, 0) @ parts
         return Peak(direction, evidence, fresh, time, rotation)
-
-    def _spectrum(self, fit: Floats) -> Floats:
-        """Return MUSIC's 1 / (1 - fit), softened, as a likelihood.
-
-        That takes the power of the number of channels; a power of two near it is much cheaper.
-        """
-        spectrum = 1 / _SHARPNESS - fit
-        for _ in range(self._squarings):
-            spectrum *= spectrum
-        return np.divide(_SHARPNESS ** -(2**self._squarings), spectrum, out=spectrum)
 
     def _relevance(self, block: _Block) -> float:
         """Return how much a block still counts, as time has passed and the head has turned."""

@@ -11,7 +11,7 @@ from ghrtf_array.directions import from_angles, normalised, to_angles, wrap_azim
 
 _MARGIN = 5.0
 _LEAST_REACH = 25.0
-"""In degrees from the middle. So elevations 0,0 asks for azimuths, not for exactly level talkers."""
+"""In degrees from the middle. So elevations 0,0 ask for azimuths, not for level talkers only."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,107 @@
+"""The localiser on other people's recordings and measured responses."""
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
+from ghrtf_array.air import speed_of_sound_at
+from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
+from ghrtf_array.io.audio_files import read_audio
+from ghrtf_array.io.geometry import read_microphones
+from ghrtf_array.io.speech import read_speech
+from ghrtf_array.listen.localiser import Localiser
+from ghrtf_array.listen.options import LocateOptions
+from ghrtf_array.listen.resample import resample
+
+RATE = 16000
+_RESPEAKER_AZIMUTHS = (180, -135, -90)
+_SPHERE_ARRAYS = 20
+
+
+def results(data):
+    """Yield (data, result) in words."""
+    if not data.is_dir():
+        yield str(data), "is absent"
+        return
+    speech = read_speech(data / "speech" / "librivox_0880.wav")
+    yield from _respeaker(data / "respeaker")
+    yield from _kinect(data / "kinect")
+    yield from _open7(data / "open7", speech)
+    yield from _sphere(data / "sphere", speech)
+
+
+def _respeaker(folder):
+    model = _in_open_air(folder)
+    for count in (1, 2, 3):
+        for distance in (50, 150, 250):
+            name = f"{count}src_{distance}cm.wav"
+            localiser = Localiser(model, RATE, LocateOptions(sources=count))
+            estimates = localiser.push(read_audio(folder / name)[0])
+            if count == 1:
+                error = np.median(_azimuth_errors(_strongest(estimates), 180))
+                yield f"respeaker/{name}", f"median azimuth error {error:.1f}"
+                continue
+            found = [np.reshape([s.direction for s in e.sources], (-1, 3)) for e in estimates]
+            shares = (
+                np.mean([any(_azimuth_errors(each, azimuth) <= 15) for each in found])
+                for azimuth in _RESPEAKER_AZIMUTHS[:count]
+            )
+            listed = ", ".join(f"{share:.0%}" for share in shares)
+            yield f"respeaker/{name}", f"within 15 degrees in {listed} of all estimates"
+
+
+def _kinect(folder):
+    estimates = Localiser(_in_open_air(folder), RATE).push(read_audio(folder / "talker.wav")[0])
+    angle = np.median(angle_between(_strongest(estimates), [1, 0, 0]))
+    yield "kinect/talker.wav", f"median {angle:.1f} degrees from +x (75)"
+
+
+def _open7(folder, speech):
+    model, errors = _in_open_air(folder), []
+    for azimuth in range(0, 360, 60):
+        heard = _through(speech, read_audio(folder / f"ir_az{azimuth:03}.wav")[0], azimuth)
+        estimates = Localiser(model, RATE).push(heard)
+        errors.append(np.median(_azimuth_errors(_strongest(estimates), azimuth)))
+    yield "open7", "median azimuth errors " + ", ".join(f"{error:.1f}" for error in errors)
+
+
+def _sphere(folder, speech):
+    positions, speed = read_microphones(folder / "mics.csv").positions, speed_of_sound_at(25.5)
+    responses = {}
+    for azimuth in (315, 345):
+        samples, rate = read_audio(folder / f"ir_az{azimuth}.wav")
+        responses[azimuth] = resample(samples, rate, RATE)
+    for count in (8, 4):
+        errors = {"rigid sphere": [], "free field": []}
+        for seed in range(_SPHERE_ARRAYS):
+            chosen = np.random.default_rng(seed).choice(len(positions), count, replace=False)
+            models = (
+                sphere_model(positions[chosen], 0.0875, speed),
+                free_field_model(positions[chosen], speed),
+            )
+            for azimuth, response in responses.items():
+                heard = _through(speech, response[:, chosen], seed)
+                for found, model in zip(errors.values(), models, strict=True):
+                    directions = _strongest(Localiser(model, RATE).push(heard))
+                    found.extend(angle_between(directions, from_angles(azimuth, 0)))
+        means = (f"{np.mean(found):.1f} with {name} steering" for name, found in errors.items())
+        yield f"sphere, {count} random positions", "mean error " + ", ".join(means)
+
+
+def _through(speech, response, seed):
+    """Return speech through responses (taps, microphones), with white noise 20 dB below it."""
+    heard = fftconvolve(speech[:, None], response, axes=0)
+    noise = np.random.default_rng(seed).standard_normal(heard.shape)
+    return 0.02 * (heard / heard.std() + 0.1 * noise)
+
+
+def _in_open_air(folder):
+    return free_field_model(read_microphones(folder / "mics.csv").positions)
+
+
+def _strongest(estimates):
+    return np.reshape([each.sources[0].direction for each in estimates if each.sources], (-1, 3))
+
+
+def _azimuth_errors(directions, azimuth):
+    return np.abs(wrap_azimuth(to_angles(directions)[0] - azimuth))
