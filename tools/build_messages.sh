@@ -18,7 +18,7 @@ for package in "$messages"/*/; do
     folder=$build/$(basename "$package")
     {
         cmake -S "$package" -B "$folder" -DCMAKE_INSTALL_PREFIX="$venv" -DBUILD_TESTING=OFF \
-            -DCMAKE_BUILD_TYPE=Release -DPython3_EXECUTABLE="$venv/bin/python" &&
+            -DPython3_EXECUTABLE="$venv/bin/python" &&
             cmake --build "$folder" --parallel "$(nproc)" --target install
     } >"$build/log" 2>&1 || { tail -n 40 "$build/log" >&2; exit 1; }
 done
