@@ -29,6 +29,11 @@ def smallest_angles(surface: Surface) -> Floats:
     return np.degrees(np.arcsin(2 * surface.areas / (middle * longest + 1e-300)))
 
 
+def through_holes(surface: Surface) -> int:
+    """Return the genus of a closed surface."""
+    return (2 - len(surface.vertices) + len(surface) // 2) // 2
+
+
 def parts(faces: Indices) -> Indices:
     """Number the faces (n, 3) so that those joined through vertices share a number."""
     return _groups(faces.ravel(), np.roll(faces, 1, axis=1).ravel())[faces[:, 0]]

@@ -5,6 +5,7 @@ Only the positions of the triangles count, so winding, holes, overlaps and inner
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
 from ghrtf_array.acoustics.compiled import compiled
@@ -19,9 +20,11 @@ _VIEWPOINTS_ACROSS = 44
 _RAYS = 96
 _ENCLOSED = 0.47
 """Air is in a pocket if it sees less of the sky than this. Level with an opening it sees half."""
-_NECK_DEPTH = 0.2
-"""A pocket that opens downwards is a neck if part of it sees less of the sky than this."""
+_NECK_SKY, _PIT_SKY = 0.2, 0.06
+"""How little sky the depths of a neck, which opens downwards, and of a blind pit can see."""
 _BOTTLENECK = 1.3
+_SMALLEST_PART = 0.003
+"""Loose parts with less than this share of the head's volume are left out."""
 
 
 def envelope(triangles: Floats, voxel: float, ball: float, clearance: float) -> Surface:
@@ -36,22 +39,54 @@ def envelope(triangles: Floats, voxel: float, ball: float, clearance: float) -> 
     _rasterise(((triangles - corner) / voxel).reshape(-1, 3), walls)
 
     radius = ball / voxel
+    level = radius - clearance / voxel + 0.3  # Voxel centres overstate distances a little.
     room = ndimage.distance_transform_edt(~walls)
     outside = _reached(room > radius)
-    hollows = _hollows(room, outside, radius)
-    if hollows.any():
-        outside = _reached(ndimage.distance_transform_edt(~(walls | hollows)) > radius)
-    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(~outside), 0.8)
-    level = radius - clearance / voxel + 0.3  # Voxel centres overstate distances a little.
+    walls |= (hollows := _hollows(room, outside, radius))
+    depth = _depth(_rolled(walls, radius) if hollows.any() else outside)
+    if (struts := _struts(depth > level, clearance / voxel)).any():
+        depth = _depth(_rolled(walls | struts, radius))
     vertices, faces, _, _ = marching_cubes(
         depth, level, gradient_direction="ascent", method="lorensen"
     )
     return largest_part(plain_surface(corner + voxel * vertices.astype(float), faces))
 
 
+def _rolled(walls: Mask, radius: float) -> Mask:
+    """Return where the centre of a ball can go, coming from outside."""
+    return _reached(ndimage.distance_transform_edt(~walls) > radius)
+
+
+def _depth(outside: Mask) -> Floats:
+    return ndimage.gaussian_filter(ndimage.distance_transform_edt(~outside), 0.8)
+
+
+def _struts(solid: Mask, radius: float) -> Mask:
+    """Return rods that join loose parts to the largest. CAD often leaves out what holds them."""
+    labels, _ = ndimage.label(solid)
+    sizes = np.bincount(labels.ravel())[1:]
+    order = np.argsort(-sizes, kind="stable")
+    largest, *loose = order[sizes[order] > _SMALLEST_PART * sizes.max()] + 1
+    axes = np.zeros_like(solid)
+    if not loose:
+        return axes
+    skin = np.where(ndimage.binary_erosion(solid), 0, labels)
+    body = np.argwhere(skin == largest)
+    for label in loose:
+        part = np.argwhere(skin == label)
+        gaps, nearest = KDTree(body).query(part)
+        # Between parallel faces many places are as near: take the middle one.
+        ties = np.flatnonzero(gaps < gaps.min() + 0.5)
+        best = ties[np.linalg.norm(part[ties] - part[ties].mean(axis=0), axis=1).argmin()]
+        line = np.linspace(part[best], body[nearest[best]], 2 * int(gaps[best]) + 2)
+        axes[tuple(np.rint(line).astype(int).T)] = True
+        body = np.concatenate([body, part])
+    return ndimage.distance_transform_edt(~axes) <= radius
+
+
 def _reached(free: Mask) -> Mask:
     """Return the part of `free` that is joined to the grid's border."""
-    labels, _ = ndimage.label(free)
+    labels, _ = ndimage.label(np.pad(free[1:-1, 1:-1, 1:-1], 1, constant_values=True))
     return labels == labels[0, 0, 0]
 
 
@@ -59,7 +94,8 @@ def _hollows(room: Floats, outside: Mask, radius: float) -> Mask:
     """Return the air that the ball can reach, but that is the inside of a head.
 
     `room` is each voxel's distance from a wall. A pocket of air is inside if it is large beside
-    the material round it, wider than its openings, or a neck. Dents and through-holes are not.
+    the material round it, wider than its openings, a neck or a deep pit. Dents and through-holes
+    are not.
     """
     stride = max(1, round(max(room.shape) / _VIEWPOINTS_ACROSS))
     coarse = (slice(None, None, stride),) * 3
@@ -68,14 +104,15 @@ def _hollows(room: Floats, outside: Mask, radius: float) -> Mask:
     pockets, _ = ndimage.label(sky < _ENCLOSED)
     sizes = np.bincount(pockets.ravel())[1:]
     beside_open_air = ndimage.binary_dilation(air & (pockets == 0))
-    material = np.count_nonzero(~air & ~(ndimage.distance_transform_edt(~air) * stride < radius))
+    material = np.count_nonzero(ndimage.distance_transform_edt(~air) * stride >= radius)
     for label in np.argsort(-sizes, kind="stable") + 1:
         pocket = pockets == label
-        mouth = width[pocket & beside_open_air].max(initial=radius)
+        mouths, least_sky = pocket & beside_open_air, sky[pocket].min()
         is_shell = sizes[label - 1] > material / 2
-        is_chamber = width[pocket].max() > _BOTTLENECK * mouth
-        is_neck = sky[pocket].min() < _NECK_DEPTH and rise[pocket].sum() < -0.6 * sky[pocket].sum()
-        if is_shell or is_chamber or is_neck:
+        is_chamber = width[pocket].max() > _BOTTLENECK * width[mouths].max(initial=radius)
+        is_neck = least_sky < _NECK_SKY and rise[pocket].sum() < -0.6 * sky[pocket].sum()
+        is_pit = least_sky < _PIT_SKY and ndimage.label(mouths, np.ones((3, 3, 3)))[1] == 1
+        if is_shell or is_chamber or is_neck or is_pit:
             material += sizes[label - 1]
         else:
             sky[pocket] = 0.5

@@ -45,13 +45,19 @@ class Mesh:
     """(n, 3, 3), in the file's unit."""
     declared_unit: float | None = None
     """In metres, if the format states one."""
+    is_y_up: bool = False
+    """Whether the file says that y is up. Robot descriptions often say so and do not mean it."""
+
+
+def is_mesh_file(path: PathLike) -> bool:
+    """Whether the name is that of a format that `read_mesh` knows."""
+    return Path(path).suffix.lower() in _READERS
 
 
 def read_mesh(path: PathLike) -> Mesh:
     """Read all the triangles of a file. Colours, materials, points and lines are ignored."""
     file = existing_file(path, _WHAT)
-    reader = _READERS.get(file.suffix.lower())
-    if reader is None:
+    if not is_mesh_file(file):
         raise InputError(f"{file} is not an STL, OBJ, PLY, DAE or GLB file. Export it as STL.")
     if file.stat().st_size > MAX_MEGABYTES << 20:
         raise InputError(f"{file} is over {MAX_MEGABYTES} MB, the limit. Export it more coarsely.")
@@ -61,7 +67,7 @@ def read_mesh(path: PathLike) -> Mesh:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            mesh = reader(file)
+            mesh = _READERS[file.suffix.lower()](file)
     except (InputError, ImportError):
         raise
     except Exception as error:  # The parsers raise whatever a damaged file happens to cause.
@@ -164,7 +170,7 @@ def _read_gltf(file: Path) -> Mesh:
     _check_nodes(len(header.get("nodes", ())), file)
     # A face has three corners, each with a few attributes.
     _check_count(sum(int(item["count"]) for item in header.get("accessors", ())) // 12, file)
-    return Mesh(gather(_scene_pieces(file), file), 1.0)
+    return Mesh(gather(_scene_pieces(file), file), 1.0, is_y_up=True)
 
 
 def _scene_pieces(file: Path) -> Iterator[Placed]:
@@ -185,7 +191,9 @@ def _read_dae(file: Path) -> Mesh:
     for element in list(root.iter()):
         element[:] = [child for child in element if not _DAE_LOOKS.search(child.tag)]
     document = collada.Collada(io.BytesIO(ElementTree.tostring(root)))
-    return Mesh(gather(_dae_pieces(document, file), file), document.assetInfo.unitmeter or 1.0)
+    is_y_up = root.findtext("{*}asset/{*}up_axis", "").strip() == "Y_UP"
+    triangles = gather(_dae_pieces(document, file), file)
+    return Mesh(triangles, document.assetInfo.unitmeter or 1.0, is_y_up)
 
 
 def _dae_pieces(document: Any, file: Path) -> Iterator[Placed]:

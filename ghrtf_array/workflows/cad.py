@@ -15,14 +15,14 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import existing_file
-from ghrtf_array.io.meshes import Mesh, gather, read_mesh, transformed
+from ghrtf_array.io.meshes import Mesh, gather, is_mesh_file, read_mesh, transformed
 from ghrtf_array.io.surface_file import read_surface
 from ghrtf_array.io.urdf import Robot, Visual
 from ghrtf_array.workflows.head_options import METRES_PER_UNIT, HeadOptions
 
 _log = logging.getLogger(__name__)
 
-BUNDLED = "head"
+_BUNDLED = "head"
 
 # A head's largest side, in metres.
 _LIKELY, _POSSIBLE, _ALLOWED = (0.1, 0.45), (0.06, 0.7), (0.01, 3.0)
@@ -40,16 +40,16 @@ class Cad:
     """Whether `ghrtf mesh` wrote the file."""
 
 
-def head_file(head: str | Path) -> Path:
+def _head_file(head: str | Path) -> Path:
     """Return the file that `head` names. The text "head" alone names the bundled one."""
-    if head == BUNDLED:
+    if head == _BUNDLED:
         return bundled_file("data/head.ply")
     return existing_file(head, 'a mesh or URDF file, or "head" for the bundled head')
 
 
 def read_cad(head: str | Path, options: HeadOptions) -> Cad:
     """Read a head, and state the unit and size that it was found to have."""
-    file, turn = head_file(head), _turn(options)
+    file, turn = _head_file(head), _turn(options)
     if file.suffix.lower() in _URDF_SUFFIXES:
         return Cad(_read_link(file, options))
     # A mesh file has no links, so the option can only name its frame.
@@ -64,6 +64,12 @@ def read_cad(head: str | Path, options: HeadOptions) -> Cad:
     unit, reason = _unit(mesh, file, options)
     cad = _as_mesh(transformed(mesh.triangles * unit, turn), options.link or Surface.frame, file)
     _log.info("%s is %s, in %s (%s).", file.name, _dimensions(cad), _unit_name(unit), reason)
+    if mesh.is_y_up and options.up == HeadOptions.up:
+        _log.warning(
+            "%s says that y is up, but z is taken. If ghrtf mesh shows the head lying down, "
+            "give --up y --forward z.",
+            file.name,
+        )
     return Cad(cad)
 
 
@@ -74,17 +80,16 @@ def load_part(path: str | Path, head: str | Path, options: HeadOptions) -> Float
     With a prepared surface or a solved folder, it is in metres unless `options` say otherwise.
     """
     part, placement, unit = read_mesh(path), np.eye(4), 1.0
-    if not Path(head).expanduser().is_dir() or head == BUNDLED:
-        file = head_file(head)
-        if file.suffix.lower() in _URDF_SUFFIXES:
-            meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
-            meshes.sort(key=lambda visual: not Path(path).expanduser().samefile(visual.shape))
-            placement = meshes[0].placement if meshes else placement
-        elif read_surface(file) is None:
-            whole = read_mesh(file)
-            unit = _unit(whole, file, options)[0]
-            if part.declared_unit == whole.declared_unit:
-                part = Mesh(part.triangles)
+    file = Path(head).expanduser()
+    if file.suffix.lower() in _URDF_SUFFIXES:
+        meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
+        meshes.sort(key=lambda visual: not Path(path).expanduser().samefile(visual.shape))
+        placement = meshes[0].placement if meshes else placement
+    elif is_mesh_file(file) and read_surface(file) is None:
+        whole = read_mesh(file)
+        unit = _unit(whole, file, options)[0]
+        if part.declared_unit == whole.declared_unit:  # If that was wrong there, it is here.
+            part = Mesh(part.triangles)
     unit = _given_unit(options) or part.declared_unit or unit
     return transformed(part.triangles * unit, _turn(options) @ placement)
 
