@@ -35,13 +35,14 @@ def picked_channels(
     stream: AudioStream, path: PathLike, picked: Sequence[int], microphones: int | None
 ) -> AudioStream:
     """Return these channels, counted from 1, of the stream opened from `path`; or all if none."""
-    _check_channels(path, stream.channels, picked, microphones)
+    check_channels(path, stream.channels, picked, microphones)
     return _Picked(stream, picked) if picked else stream
 
 
-def _check_channels(
+def check_channels(
     path: PathLike, present: int, picked: Sequence[int], microphones: int | None
 ) -> None:
+    """Refuse channels, counted from 1, that are not `present` or do not match `microphones`."""
     has = f"{'standard input' if str(path) == '-' else path} has {_count(present, 'channel')}"
     if picked and max(picked) > present:
         raise InputError(f"{has}, so no channel {max(picked)}. Choose from 1 to {present}.")

@@ -7,13 +7,18 @@ import numpy as np
 from ghrtf_array.arrays import Floats, Mask
 from ghrtf_array.assess.truth import TrueSource, Truth
 from ghrtf_array.directions import to_angles
+from ghrtf_array.errors import InputError
 from ghrtf_array.io.cells import Quantity, tidy
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, Table, read_table, write_csv
 
+MAX_SOURCES = 256
+
 _COLUMNS = (
     Column("time", Quantity.TIME, ("t", "timestamp", "stamp", "seconds"), required=False),
     Column("id", aliases=("source", "source_id", "talker", "speaker", "name"), required=False),
+    Column("start", Quantity.TIME, ("start_time", "begin", "onset"), required=False),
+    Column("end", Quantity.TIME, ("end_time", "stop"), required=False),
     AZIMUTH,
     ELEVATION,
     Column("active", aliases=("activity", "vad", "speaking"), required=False),
@@ -38,28 +43,19 @@ def read_truth(path: PathLike) -> Truth:
 
     A timed source sounds from its first row to its last; if it has only one, to the end. A row
     with empty angles, or with 0 under `active`, starts a pause. In a file that has no such row,
-    a hole among evenly spaced rows is a pause.
+    a hole among evenly spaced rows is a pause. With `start` and `end`, a row is an utterance.
     """
     table = read_table(path, "a table of true directions", _COLUMNS, _LAYOUTS)
-    timed = "time" in table
-    directions = table.directions(blanks=timed)
-    if not timed:
-        names = table.text("id") if "id" in table else [""] * len(table)
-        active = np.flatnonzero(_active(table))
-        fixed = (TrueSource.fixed(names[row] or str(row + 1), directions[row]) for row in active)
-        return Truth(tuple(fixed), marks_activity=False)
-
-    blank = [np.isnan(table.numbers(name, blanks=True)) for name in ("azimuth", "elevation")]
-    for row in np.flatnonzero(blank[0] != blank[1])[:1]:
-        raise table.error(row, "one angle is missing. Give both, or neither to start a pause.")
-    directions[~_active(table)] = np.nan
-    marks_pauses = "active" in table or bool(np.isnan(directions).any())
-    times = table.numbers("time")
-    sources = []
-    for name, rows in _rows_by_source(table, times, directions).items():
-        sources.append(_ended(TrueSource(name, times[rows], directions[rows]), not marks_pauses))
-    has_holes = any(np.isnan(source.directions[:-1]).any() for source in sources)
-    return Truth(tuple(sources), marks_activity=marks_pauses or has_holes)
+    if "start" in table or "end" in table:
+        truth = _segments(table)
+    else:
+        truth = _timed(table) if "time" in table else _fixed(table)
+    if len(truth.sources) > MAX_SOURCES:
+        raise InputError(
+            f"{table.path} has {len(truth.sources):,} sources, but the limit is {MAX_SOURCES}. "
+            "If rows follow one source, head their columns time and id."
+        )
+    return truth
 
 
 def write_truth(path: PathLike, truth: Truth) -> None:
@@ -79,6 +75,58 @@ def write_truth(path: PathLike, truth: Truth) -> None:
     ]
     rows.sort(key=lambda row: row[0])
     write_csv(path, _LAYOUTS[-1], rows)
+
+
+def _fixed(table: Table) -> Truth:
+    directions, names = table.directions(), _names(table)
+    active = np.flatnonzero(_active(table))
+    sources = (TrueSource.fixed(names[row], directions[row]) for row in active)
+    return Truth(tuple(sources), marks_activity=False)
+
+
+def _segments(table: Table) -> Truth:
+    begin = "start" if "start" in table else "time"
+    if begin not in table or "end" not in table:
+        raise InputError(f"{table.path} has one of the columns start and end. Give both.")
+    starts, ends, directions = table.numbers(begin), table.numbers("end"), table.directions()
+    directions[~_active(table)] = np.nan
+    names = _names(table)
+    by_name: dict[str, list[int]] = {}
+    for row in np.argsort(starts, kind="stable").tolist():
+        rows = by_name.setdefault(names[row], [])
+        if ends[row] < starts[row] or (rows and starts[row] < ends[rows[-1]]):
+            raise table.error(row, "it ends before it starts, or overlaps another row of its id.")
+        rows.append(row)
+    sources = (
+        TrueSource(
+            name,
+            np.column_stack([starts[rows], ends[rows]]).ravel(),
+            np.hstack([directions[rows], np.nan * directions[rows]]).reshape(-1, 3),
+        )
+        for name, rows in by_name.items()
+    )
+    return Truth(tuple(sources))
+
+
+def _names(table: Table) -> list[str]:
+    """Return each row's id, or else its number."""
+    names = table.text("id") if "id" in table else [""] * len(table)
+    return [name or str(number) for number, name in enumerate(names, 1)]
+
+
+def _timed(table: Table) -> Truth:
+    directions = table.directions(blanks=True)
+    blank = [np.isnan(table.numbers(name, blanks=True)) for name in ("azimuth", "elevation")]
+    for row in np.flatnonzero(blank[0] != blank[1])[:1]:
+        raise table.error(row, "one angle is missing. Give both, or neither to start a pause.")
+    directions[~_active(table)] = np.nan
+    marks_pauses = "active" in table or bool(np.isnan(directions).any())
+    times = table.numbers("time")
+    sources = []
+    for name, rows in _rows_by_source(table, times, directions).items():
+        sources.append(_ended(TrueSource(name, times[rows], directions[rows]), not marks_pauses))
+    has_holes = any(np.isnan(source.directions[:-1]).any() for source in sources)
+    return Truth(tuple(sources), marks_activity=marks_pauses or has_holes)
 
 
 def _angles(directions: Floats) -> Floats:

@@ -219,13 +219,22 @@ def test_jitter_and_bursts_are_no_gaps_but_drops_among_them_are(jitter):
     assert places[-1] == numbers[-1]
 
 
+def test_a_recorder_that_stalls_and_catches_up_has_lost_nothing():
+    numbers = np.arange(1000)
+    timeline, places = placed(
+        numbers, np.where((numbers > 300) & (numbers < 500), 10, numbers / 50)
+    )
+    np.testing.assert_array_equal(places, numbers)
+    assert timeline.clock_steps == 0
+
+
 @pytest.mark.parametrize("drift", [-2e-4, 2e-4])
 def test_a_drifting_sound_card_has_no_gaps_and_stamps_still_find_their_samples(drift):
     numbers = np.arange(30000)
     timeline, places = placed(numbers, numbers * 0.02 * (1 + drift))
     np.testing.assert_array_equal(places, numbers)
     times = np.array([1.0, 300, 590])
-    np.testing.assert_allclose(timeline.from_stamps(times * (1 + drift)), times, atol=0.002)
+    np.testing.assert_allclose(timeline.from_stamps(times * (1 + drift)), times, atol=0.003)
 
 
 @pytest.mark.parametrize("jump", [-30, 86400 * 365])

@@ -35,6 +35,8 @@ def table(tmp_path, text):
         ("azimuth,elevation 30,0 270,5", [[30] * 4, [-90] * 4], False),
         ("time,azimuth,elevation 1,30,0", [[NAN, 30, 30, 30]], False),
         ("time,azimuth,elevation 0,170,0 3,-160,0", [[175, -175, -165, NAN]], False),
+        ("start,end,az,el 0,2,10,0 1,3,50,0", [[10, 10, NAN, NAN], [NAN, 50, 50, NAN]], True),
+        ("id,start,end,az,el a,3,4,50,0 a,0,2,10,0", [[10, 10, NAN, 50]], True),
         ("0,-90,0 3,90,0", [[-60, 0, 60, NAN]], False),
         ("time,azimuth,elevation 0,10,0 1,, 2,50,0 3,,", [[10, NAN, 50, NAN]], True),
         ("t,az,el,active 0,10,0,1 1,10,0,0 2,50,0,1 4,50,0,0", [[10, NAN, 50, 50]], True),
@@ -67,6 +69,9 @@ def test_a_hole_among_evenly_spaced_rows_is_a_pause(tmp_path):
         ("time,azimuth,elevation 0,30,0 0,90,0 1,30,0 1,90,0", "line 3: two directions.*column id"),
         ("time,id,azimuth,elevation 0,,30,0", "id is missing"),
         ("azimuth,elevation,active 30,0,maybe", "Write 1 or 0"),
+        ("start,az,el 0,30,0", "one of the columns start and end"),
+        ("id,start,end,az,el a,0,2,10,0 a,1,3,50,0", "line 3: .* overlaps"),
+        pytest.param("Zeit,az,el" + " 0,0,0" * 300, "300 sources.*columns time and id", id="many"),
         ("azimuth,elevation 0,120", "elevation is 120"),
     ],
 )

@@ -110,24 +110,19 @@ class BagAudio(AudioStream):
 
     def _stamped(self) -> Iterator[tuple[int, int, bytes]]:
         """Yield each packet's stamp, frames and bytes, for as long as the format holds."""
-        previous = None
-        for topic, received_ns, message in self._bag.messages(
-            {self.topic, self._info or self.topic}
-        ):
-            if topic == self.topic:
+        previous, checked = None, set()
+        topics = {self.topic, self._info or self.topic}
+        for topic, received_ns, message in self._bag.messages(topics):
+            if topic.kind == "AudioInfo":
+                packet = Packet(b"", self._announced(message))
+            else:
                 packet = audio_messages.packet_of(topic.kind, message)
                 if not packet.data or (self._is_stamped and packet.stamp_ns and packet == previous):
                     continue
-            else:
-                packet = Packet(b"", self._announced(message))
-            data, now = packet.data[: self._kept_bytes], packet.format.filled(self._format)
-            if now[1:] != self._format[1:] or pcm_format(now.sample_format) != self._pcm:
-                self._bag.warn(
-                    f"{self._name} changes from {self._format} to {now}, "
-                    f"{(received_ns - self._bag.start_ns) / 1e9:.1f} s into the bag. "
-                    "The rest is not read."
-                )
+            if packet.format not in checked and self._has_changed(packet.format, received_ns):
                 return
+            checked.add(packet.format)
+            data = packet.data[: self._kept_bytes]
             if len(data) % self._frame_bytes:
                 self._bag.warn(f"A message of {len(data)} bytes on {self._name} is left out.")
             elif data:
@@ -136,6 +131,16 @@ class BagAudio(AudioStream):
                 sent = received_ns - self._nanoseconds(len(data))
                 stamp_ns = packet.stamp_ns if self._is_stamped else sent
                 yield stamp_ns, len(data) // self._frame_bytes, data
+
+    def _has_changed(self, stated: Format, received_ns: int) -> bool:
+        now = stated.filled(self._format)
+        if now[1:] == self._format[1:] and pcm_format(now.sample_format) == self._pcm:
+            return False
+        self._bag.warn(
+            f"{self._name} changes from {self._format} to {now}, "
+            f"{(received_ns - self._bag.start_ns) / 1e9:.1f} s into the bag. The rest is not read."
+        )
+        return True
 
     def _block(self, first: int, pieces: list[bytes]) -> AudioBlock:
         samples = self._pcm.decode(b"".join(pieces), self.channels)

@@ -1,7 +1,7 @@
 """Where in time each block of recorded audio belongs, going by stamps that jitter and drift.
 
 A block's lateness is its stamp less the length of the audio before it. Jitter passes, so the
-least lateness of the next two seconds is free of it. A step up in that is audio that was dropped;
+least lateness of the next five seconds is free of it. A step up in that is audio that was dropped;
 a slow change is the sound card's clock drifting from the computer's.
 """
 
@@ -21,7 +21,8 @@ T = TypeVar("T")
 LONGEST_GAP = 3600.0
 """In seconds. A longer one is taken for the clock being set, as after a boot with no network."""
 
-_LOOK_AHEAD = 2.0
+_LOOK_AHEAD = 5.0
+_TIME_CONSTANT = 2.0
 _MOST_JITTER = 0.25
 _RESOLUTION = 1e-3
 
@@ -95,12 +96,12 @@ class Timeline:
             self._tie(block, usual)
             usual = block.lateness
         elif step >= -margin:
-            usual += step * min(length / _LOOK_AHEAD, 1)
+            usual += step * min(length / _TIME_CONSTANT, 1)
         self._usual = usual
         if not self._knots or abs(usual - self._lost() - self._knots[-1]) > _RESOLUTION:
             self._tie(block, usual)
         if 0 <= (late := block.lateness - max(floor, usual)) < _MOST_JITTER:
-            self._mean_jitter += (late - self._mean_jitter) * min(length / _LOOK_AHEAD, 1)
+            self._mean_jitter += (late - self._mean_jitter) * min(length / _TIME_CONSTANT, 1)
             self._peak_jitter = max(self._peak_jitter, late)
 
     def _drop(self, block: _Waiting, seconds: float) -> float:
