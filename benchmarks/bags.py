@@ -1,7 +1,7 @@
 """Speed and peak memory on long bags of 8 channels at 16 kHz, beside the rosbags library alone.
 
     python benchmarks/bags.py
-    python benchmarks/bags.py --hours 1 10 --evaluate-hours 1 --folder /a/disk/with/10GB
+    python benchmarks/bags.py --hours 0.1 --folder /a/disk/with/room
 
 An hour is 0.94 GB, and each bag is deleted once it is measured. Every job is a process of its
 own, on one thread; its time is CPU time, start-up included.
@@ -85,27 +85,7 @@ def evaluate(bag):
     return json.loads((folder / "score" / "metrics.json").read_text())["scored_s"]
 
 
-def score(bag):
-    """Score and report on as many made-up estimates as the bag would give, without localising."""
-    import numpy as np
-
-    from ghrtf_array.directions import from_angles
-    from ghrtf_array.io.inputs import open_audio
-    from ghrtf_array.io.truth import read_truth
-    from ghrtf_array.listen.estimates import Estimate, Source
-    from ghrtf_array.workflows.evaluate import score_estimates
-
-    with open_audio(bag) as stream:
-        duration = stream.duration
-    near = from_angles(*np.random.default_rng(0).normal((AZIMUTH, ELEVATION), 2, (1000, 2)).T)
-    times = np.arange(0, duration, 0.096)
-    found = (Estimate(t, (Source(1, near[n % 1000], 1.0),)) for n, t in enumerate(times))
-    truth = read_truth(bag.parent / "truth.csv")
-    evaluation = score_estimates(found, truth, duration, bag.parent / "score", "made up")
-    return evaluation.runs[0].score.scored_s
-
-
-JOBS = {"read": read, "rosbags alone": read_with_rosbags, "score only": score, "evaluate": evaluate}
+JOBS = {"read": read, "rosbags alone": read_with_rosbags, "evaluate": evaluate}
 
 
 def run_job(name, bag):
@@ -130,7 +110,6 @@ def main():
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=float, nargs="+", default=[1, 10])
-    parser.add_argument("--evaluate-hours", type=float, default=10, help="the longest to localise")
     parser.add_argument("--folder", help="where the bags go for the while")
     arguments = parser.parse_args()
     print("| Bag | Job | CPU s | Times real time | Peak MB |\n|---|---|---|---|---|")
@@ -140,9 +119,9 @@ def main():
         for hours, suffix in [*cases, *((hours, ".mcap") for hours in arguments.hours)]:
             bag = Path(place, f"long{suffix}")
             write_entries(bag, looped(samples, hours))
-            last = "evaluate" if hours <= arguments.evaluate_hours else "score only"
-            for name in ["read", "rosbags alone", *([last] if suffix == ".mcap" else [])]:
-                measure(name, bag, hours)
+            for name in JOBS:
+                if name != "evaluate" or suffix == ".mcap":
+                    measure(name, bag, hours)
             bag.unlink()
 
 

@@ -17,6 +17,8 @@ from ghrtf_array.directions import angle_between, from_angles, to_angles
 STEP = 0.1
 """Seconds between scored moments: the same for every system, however often it reports."""
 
+_MOMENTS_AT_ONCE = 10_000
+
 
 @dataclass(frozen=True, eq=False)
 class Matching:
@@ -62,7 +64,8 @@ class Matching:
     @property
     def errors(self) -> Floats:
         """(moments, sources): the great-circle error in degrees, or NaN."""
-        return angle_between(self.true, self.matched)
+        distances = np.take_along_axis(self.distances, self.partners[..., None], axis=2)
+        return np.where(self.hits, distances[..., 0], np.nan)
 
 
 def match(
@@ -75,12 +78,18 @@ def match(
     """Pair them over `duration` seconds. `fold` joins directions that the array cannot part."""
     times = (np.arange(max(round(duration / STEP), 1)) + 0.5) * STEP
     times = times[~within(truth.unknown, times)]
-    true, (ids, found) = truth.at(times), tracks.at(times, options.min_confidence)
-    if fold:
-        true, found = fold(true), fold(found)
-    if options.azimuth_only:
-        true, found = (from_angles(to_angles(each)[0], 0) for each in (true, found))
-    distances = angle_between(true[:, :, None], found[:, None])
+    ids, found = tracks.at(times, options.min_confidence)
+    true = np.empty((len(times), len(truth.sources), 3))
+    distances = np.empty((*true.shape[:2], found.shape[1]))
+    for first in range(0, len(times), _MOMENTS_AT_ONCE):
+        part = slice(first, first + _MOMENTS_AT_ONCE)
+        true[part] = truth.at(times[part])
+        for directions in (true[part], found[part]):
+            if fold:
+                directions[:] = fold(directions)
+            if options.azimuth_only:
+                directions[:] = from_angles(to_angles(directions)[0], 0)
+        distances[part] = angle_between(true[part, :, None], found[part, None])
     partners = _assigned(distances, options.gate)
     return Matching(times, true, found, ids, distances, partners, options.gate)
 

@@ -57,15 +57,17 @@ class Tracks:
         nearest = np.searchsorted((self.times[:-1] + self.times[1:]) / 2, times)
         is_near = np.abs(self.times[nearest] - times) <= max(reach, 0.05)
         stands = is_near[:, None] & ~(self.confidences[nearest] < min_confidence)
-        return self.ids[nearest], np.where(stands[..., None], self.directions[nearest], np.nan)
+        directions = self.directions[nearest]
+        directions[~stands] = np.nan
+        return self.ids[nearest], directions
 
 
 class TrackRecorder:
     """Keeps estimates as they come, without an object for each."""
 
     def __init__(self) -> None:
-        self._times, self._places, self._values = array("d"), array("i"), array("d")
-        self._ids = array("q")
+        self._times, self._values = array("d"), array("d")
+        self._places, self._ids = array("i"), array("q")
 
     def extend(self, estimates: Iterable[Estimate]) -> None:
         """Take some more."""

@@ -90,7 +90,7 @@ class ScoredInput:
         duration, truth = self._listen(fresh, progress)
         check_overlap(truth, duration, self._path)
         first = next(iter(self._models))
-        made = [(array, FRESH, kept.tracks(), self._limits) for array, kept in fresh.items()]
+        made = [(array, FRESH, fresh.pop(array).tracks(), self._limits) for array in list(fresh)]
         made += [(first, t.name, self._tracks(t), self._recorded_limits) for t in self._recorded]
         for array, estimates, tracks, limits in made:
             ambiguity = self._localisers[array].ambiguity
@@ -118,7 +118,7 @@ class ScoredInput:
                 raise
             _log.info("Time 0 is the first message of %s, as no audio is read.", self._path)
         start_ns = self._audio.start_ns if self._audio else None
-        self._head = head_frame(bag, start_ns or bag.start_ns, model, self._truth_options)
+        self._head = head_frame(bag, start_ns, model, self._truth_options)
 
     def _localiser(self, model: ArrayModel) -> Localiser:
         options = build_options(LocateOptions, self._values)

@@ -38,16 +38,17 @@ def load_truth(
     if not is_bag(path):
         return find_truth(path, truth, None, model, options)[0]
     with Bag(path) as bag:
-        head = head_frame(bag, start_ns or bag.start_ns, model, options)
+        head = head_frame(bag, start_ns, model, options)
         return find_truth(path, truth, head, model, options)[0]
 
 
 def head_frame(
-    bag: Bag, start_ns: int, model: ArrayModel | None, options: TruthOptions
+    bag: Bag, start_ns: int | None, model: ArrayModel | None, options: TruthOptions
 ) -> HeadFrame:
     """Return the head's frame: the one that `options` name, or the model's, or the audio's."""
     usual = [model.frame if model else "head", *audio_frames(bag)]
-    return HeadFrame(bag, [options.frame] if options.frame else usual, start_ns)
+    names = [options.frame] if options.frame else usual
+    return HeadFrame(bag, names, bag.start_ns if start_ns is None else start_ns)
 
 
 def find_truth(

@@ -129,6 +129,15 @@ def test_damage_in_the_middle_is_a_gap(kind, tmp_path, caplog):
     assert "lost messages" in caplog.text
 
 
+def test_flags_stand_in_for_a_format_that_was_lost(tmp_path):
+    content = bytearray(WRITERS["mcap plain"](tmp_path, ENTRIES).read_bytes())
+    content[content.index(b"S16LE")] = 0
+    (tmp_path / "a.mcap").write_bytes(content)
+    samples = read(tmp_path / "a.mcap", raw_rate=bags.RATE, raw_channels=2)
+    assert len(samples) > 0.8 * len(SAMPLES)
+    np.testing.assert_array_equal(samples, SAMPLES[-len(samples) :])
+
+
 def test_messages_that_are_only_in_sqlites_write_ahead_log(tmp_path):
     folder = write_folder(tmp_path / "a", ENTRIES)
     crash = """import os, sqlite3, sys

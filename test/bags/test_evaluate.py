@@ -16,6 +16,7 @@ from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
 from ghrtf_array.directions import from_angles
 from ghrtf_array.io.audio_files import read_audio, write_audio
 from ghrtf_array.io.sofa import read_model, write_model
+from ghrtf_array.listen.estimates import Source
 from ghrtf_array.progress import no_progress
 from ghrtf_array.workflows.scored_input import ScoredInput
 
@@ -51,7 +52,7 @@ def odas_entries(found, seconds=4, frame="odas"):
     for time in np.arange(0, seconds, 0.032):
         slots = [{"id": 7, **bags.xyz(found(time)), "activity": 0.9}, {"id": 0, "x": 1.0}]
         fields = {"header": header(time, frame), "sources": slots}
-        entries.append((time + 0.3, "/sst", "odas_ros_msgs/msg/OdasSstArrayStamped", fields))
+        entries.append((time + 0.3, "/sst", "odas_ros/msg/OdasSstArrayStamped", fields))
     return entries
 
 
@@ -212,3 +213,22 @@ def test_bad_input(arguments, words, ghrtf, folder, tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     assert ghrtf("evaluate", "sphere.sofa", *arguments, "--out", tmp_path / "out").refused(words)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.ros
+def test_what_doa_node_publishes_is_read_back_as_ros_serialises_it(folder, tmp_path):
+    serialization = pytest.importorskip("rclpy.serialization")
+    from ghrtf_array.nodes import messages
+
+    sources = [Source(5, from_angles(33, 0), 0.75), Source(9, from_angles(-90, 0), 0.5)]
+    entries = []
+    for step, present in enumerate([sources, [], sources[:1], sources[:1]]):
+        cloud = messages.sources_message(messages.header(bags.stamp(step / 10), "head"), present)
+        data = serialization.serialize_message(cloud)
+        entries.append((step / 10, "/sources", "sensor_msgs/msg/PointCloud2", data))
+    path = write_mcap(tmp_path / "a.mcap", entries, definitions=False)
+    (run,) = runs_of(folder, path, folder / "talk.truth.csv")
+    first, second, *_ = run.tracks
+    assert [(s.id, s.confidence) for s in first.sources] == [(5, 0.75), (9, 0.5)]
+    np.testing.assert_allclose(first.sources[0].direction, from_angles(33, 0), atol=1e-6)
+    assert not second.sources

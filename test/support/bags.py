@@ -36,9 +36,9 @@ OWN_TYPES = {
         "int32 data_bytes\nhark_msgs/HarkWaveVal[] src",
         "hark_msgs/msg/HarkWaveVal": "float32[] wavedata",
     },
-    "odas_ros_msgs/msg/OdasSstArrayStamped": {
-        "odas_ros_msgs/msg/OdasSstArrayStamped": f"{HEADER}odas_ros_msgs/OdasSst[] sources",
-        "odas_ros_msgs/msg/OdasSst": "int64 id\nfloat64 x\nfloat64 y\nfloat64 z\nfloat64 activity",
+    "odas_ros/msg/OdasSstArrayStamped": {
+        "odas_ros/msg/OdasSstArrayStamped": f"{HEADER}odas_ros/OdasSst[] sources",
+        "odas_ros/msg/OdasSst": "int64 id\nfloat64 x\nfloat64 y\nfloat64 z\nfloat64 activity",
     },
 }
 for _name, _fields in {

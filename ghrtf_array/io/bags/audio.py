@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,26 +26,27 @@ _PROBE_BYTES = 8 << 20
 
 
 class BagAudio(AudioStream):
-    """One topic's audio. It can be read more than once; closing it closes the bag."""
+    """One topic's audio. Closing it closes the bag."""
 
     start_ns: int
 
     def __init__(self, bag: Bag, options: InputOptions) -> None:
-        self._bag, self.topic = bag, audio_topic(bag, options.topic)
-        self._name = f"{self.topic.name} in {bag.path}"
-        self._info = _info_topic(bag, self.topic)
+        self._bag, self._topic = bag, audio_topic(bag, options.topic)
+        self._name = f"{self._topic.name} in {bag.path}"
+        self._info = _info_topic(bag, self._topic)
 
         probe = self._probe()
         packets = [packet for _, packet in probe]
         stated = packets[0].format
-        if self._info:
-            stated = stated.filled(self._announced(bag.first(self._info)))
+        for _, _, info in itertools.islice(bag.messages([self._info] if self._info else []), 1):
+            stated = stated.filled(self._announced(info))
         if not stated.sample_format and audio_messages.looks_like_mp3(packets):
-            raise audio_messages.compressed(self.topic.name, "mp3")
+            raise audio_messages.compressed(self._topic.name, "mp3")
         self._kept_bytes: int | None = None
         self._gain = 1.0
-        if self.topic.kind == "HarkWave":
-            frames = [pcm_format("F32LE").decode(p.data, p.format.channels) for p in packets]
+        if self._topic.kind == "HarkWave":
+            alike = (packet.data for packet in packets if packet.format == stated)
+            frames = [pcm_format("F32LE").decode(data, stated.channels) for data in alike]
             advance, self._gain = hark_advance(frames), hark_gain(frames)
             self._kept_bytes = advance and 4 * stated.channels * advance
 
@@ -67,10 +69,8 @@ class BagAudio(AudioStream):
         self.duration = (bag.end_ns - probe[0][0] + self._nanoseconds(arrivals[0][1])) / 1e9
         """Up to the bag's last message, on any topic."""
         self.timeline = Timeline(self.sample_rate, self.start_ns)
-        """Of the latest reading."""
 
     def blocks(self) -> Iterator[AudioBlock]:
-        self.timeline = Timeline(self.sample_rate, self.start_ns)
         pieces: list[bytes] = []
         first = end = 0
         for position, data in self.timeline.place(self._stamped()):
@@ -89,14 +89,14 @@ class BagAudio(AudioStream):
     def _probe(self) -> list[tuple[int, Packet]]:
         """Return the first packets, each after the time of its receipt."""
         probe, size = [], 0
-        for _, received_ns, message in self._bag.messages([self.topic]):
-            if (packet := audio_messages.packet_of(self.topic.kind, message)).data:
+        for _, received_ns, message in self._bag.messages([self._topic]):
+            if (packet := audio_messages.packet_of(self._topic.kind, message)).data:
                 probe.append((received_ns, packet))
                 size += len(packet.data)
                 if received_ns - probe[0][0] > _PROBE_NS or size > _PROBE_BYTES:
                     break
         if not probe:
-            self._bag.first(self.topic)  # Raises the better error, if none can be decoded.
+            self._bag.first(self._topic)  # Raises the better error, if none can be decoded.
             raise InputError(f"The messages on {self._name} are empty. Check the recording.")
         return probe
 
@@ -111,7 +111,7 @@ class BagAudio(AudioStream):
     def _stamped(self) -> Iterator[tuple[int, int, bytes]]:
         """Yield each packet's stamp, frames and bytes, for as long as the format holds."""
         previous, checked = None, set()
-        topics = {self.topic, self._info or self.topic}
+        topics = {self._topic, self._info or self._topic}
         for topic, received_ns, message in self._bag.messages(topics):
             if topic.kind == "AudioInfo":
                 packet = Packet(b"", self._announced(message))
@@ -164,7 +164,7 @@ class BagAudio(AudioStream):
             )
 
     def _announced(self, info: Any) -> Format:
-        return audio_messages.announced_format(info, self.topic.name)
+        return audio_messages.announced_format(info, self._topic.name)
 
     def _nanoseconds(self, size: int) -> int:
         return size // self._frame_bytes * 10**9 // self.sample_rate
@@ -193,9 +193,11 @@ def audio_topic(bag: Bag, name: str | None) -> Topic:
 
 def audio_frames(bag: Bag) -> list[str]:
     """Return the frames that the bag's audio topics name."""
-    topics = [topic for topic in bag.topics(*AUDIO_KINDS) if topic.encoding in ("cdr", "ros1")]
-    firsts = (first for topic in topics for first in itertools.islice(bag.messages([topic]), 1))
-    return [message.header.frame_id for _, _, message in firsts if hasattr(message, "header")]
+    frames = []
+    for topic in bag.topics(*AUDIO_KINDS):
+        with suppress(InputError, AttributeError):
+            frames.append(bag.first(topic).header.frame_id)
+    return frames
 
 
 def _info_topic(bag: Bag, audio: Topic) -> Topic | None:

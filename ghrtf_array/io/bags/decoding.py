@@ -44,25 +44,27 @@ def decoded(topic: Topic, data: bytes | memoryview) -> Any:
     if not is_ros1 and data[:4] == ZSTD_MAGIC:
         data = unpacked(data, "zstd")
     # Where two packages share a name, only one's layout accounts for all the bytes.
-    for store in stores:
+    for store, name in stores:
         try:
-            return (store.deserialize_ros1 if is_ros1 else store.deserialize_cdr)(data, topic.type)
+            return (store.deserialize_ros1 if is_ros1 else store.deserialize_cdr)(data, name)
         except SerdeError:
             continue
     raise DamageError
 
 
 @lru_cache(maxsize=64)
-def _stores(kind: str, definition: str, is_ros1: bool) -> list[Typestore]:
+def _stores(kind: str, definition: str, is_ros1: bool) -> list[tuple[Typestore, str]]:
     """Each type gets a store of its own, so that no other topic's definitions can upset it."""
     if 0 < len(definition.strip()) < _MAX_DEFINITION:
         store = get_typestore(Stores.EMPTY)
         with suppress(TypesysError, SyntaxError, KeyError, AssertionError, RecursionError):
             store.register(time_type() | _parsed(kind, definition))
             store.get_msgdef(kind)
-            return [store]
+            return [(store, kind)]
     known = standard_types(ros1=is_ros1), other_audio_types()
-    return [store for store in known if kind in store.types]
+    # Packages have been renamed over the years, but their messages have not.
+    ending = f"/{kind.rpartition('/')[2]}"
+    return [(store, name) for store in known for name in store.types if name.endswith(ending)]
 
 
 def _parsed(kind: str, definition: str) -> Typesdict:

@@ -12,10 +12,6 @@ from rosbags.typesys.store import Typestore
 _TIME = "builtin_interfaces/Time"
 _HEADER = "std_msgs/Header header"
 _XYZ = "float64 x, float64 y, float64 z"
-_AUDIO_FRAME = (
-    f"{_HEADER}, string format, uint32 channel_count, uint32 sampling_frequency, "
-    "uint32 frame_sample_count, uint8[] data"
-)
 _LAYOUTS = {
     _TIME: "int32 sec, uint32 nanosec",
     "std_msgs/Header": "builtin_interfaces/Time stamp, string frame_id",
@@ -25,8 +21,10 @@ _LAYOUTS = {
         "uint8 channels, uint32 sample_rate, string sample_format, uint32 bitrate, "
         "string coding_format"
     ),
-    "audio_utils/AudioFrame": _AUDIO_FRAME,
-    "audio_utils_msgs/AudioFrame": _AUDIO_FRAME,
+    "audio_utils_msgs/AudioFrame": (
+        f"{_HEADER}, string format, uint32 channel_count, uint32 sampling_frequency, "
+        "uint32 frame_sample_count, uint8[] data"
+    ),
     "naoqi_bridge_msgs/AudioBuffer": (
         f"{_HEADER}, uint16 frequency, uint8[] channel_map, int16[] data"
     ),
@@ -53,14 +51,8 @@ _LAYOUTS = {
         f"{_HEADER}, uint32 height, uint32 width, PointField[] fields, bool is_bigendian, "
         "uint32 point_step, uint32 row_step, uint8[] data, bool is_dense"
     ),
-    **{
-        f"{package}/{name}": fields
-        for package in ("odas_ros", "odas_ros_msgs")
-        for name, fields in (
-            ("OdasSst", f"int64 id, {_XYZ}, float64 activity"),
-            ("OdasSstArrayStamped", f"{_HEADER}, OdasSst[] sources"),
-        )
-    },
+    "odas_ros_msgs/OdasSst": f"int64 id, {_XYZ}, float64 activity",
+    "odas_ros_msgs/OdasSstArrayStamped": f"{_HEADER}, OdasSst[] sources",
 }
 _OTHER_AUDIO_COMMON = {
     "audio_common_msgs/AudioData": (
