@@ -1,4 +1,4 @@
-"""The robot's three nodes on a virtual 8-channel device: load, memory, start-up, delay and losses.
+"""The robot's three nodes on a virtual 8-channel device: load, memory, delay, losses, recovery.
 
     tools/isolated.sh python benchmarks/nodes.py --minutes 30
     tools/isolated.sh python benchmarks/nodes.py --minutes 1 --busy
@@ -118,7 +118,27 @@ def measure(graph, device, array, minutes):
         ("Gaps in the captured audio and the beam", captured.gaps() + beam.gaps(), 0),
         ("Audio that the nodes report lost, s", sum(lost), 0),
         ("The machine's load average at the end", os.getloadavg()[1], math.inf),
+        *recoveries(graph, device, nodes["capture_node"]),
     ]
+
+
+def recoveries(graph, device, capture):
+    """Return rows for how soon a fault is noticed, and how soon audio follows its end."""
+    audio = Arrivals(graph, "audio_stamped", device.channels)
+    faults = {"Unplugged": (device.unplug, device.plug_in), "Hung": (device.hang, device.resume)}
+    rows = []
+    for count, (name, (fail, mend)) in enumerate(faults.items(), 1):
+        graph.wait(lambda: len(audio) > 30)
+        started = time.monotonic()
+        fail()
+        capture.says("unplugged or hung", times=count)
+        rows.append((f"{name}: noticed after, s", time.monotonic() - started, 1))
+        time.sleep(3)
+        started, before = time.monotonic(), len(audio)
+        mend()
+        graph.wait(lambda before=before: len(audio) > before)
+        rows.append((f"{name}: audio again after its return, s", time.monotonic() - started, 3))
+    return rows
 
 
 def main():
@@ -137,7 +157,7 @@ def main():
             print(*(process.output for process in graph.processes), sep="", file=sys.stderr)
     for what, value, limit in rows:
         verdict = f"{'met' if value <= limit else 'MISSED'}: at most {limit}"
-        print(f"{what:46}{value:10.1f}  {verdict if limit < math.inf else ''}".rstrip())
+        print(f"{what:46}{value:10.2f}  {verdict if limit < math.inf else ''}".rstrip())
     return int(any(value > limit for _, value, limit in rows))
 
 

@@ -15,8 +15,8 @@
     channels: ""          # Such as [2, 3, 4, 5]: the device's channels in the microphones' order.
     device_channels: ""   # Behind PulseAudio or PipeWire, the hardware's own channel count.
     sample_rate: 16000    # Hz. Converted, if the device has only others.
-    block: 0.016          # Seconds of audio in each message.
-    device_latency: 0.05  # Seconds that the driver buffers. Raise it if there are overflows.
+    block: 0.032          # Seconds of audio in each message.
+    device_latency: 0.096 # Seconds that the driver buffers. Raise it if there are overflows.
 
 /**/doa_node:
   ros__parameters:

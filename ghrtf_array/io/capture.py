@@ -56,9 +56,9 @@ class CaptureOptions(Options):
     sample_rate: int = option(
         16000, "The rate to publish at, in Hz, whatever the device offers.", limits=(8000, 192000)
     )
-    block: float = option(0.016, "The seconds of audio in each message.", limits=(0.002, 0.25))
+    block: float = option(0.032, "The seconds of audio in each message.", limits=(0.002, 0.25))
     device_latency: float = option(
-        0.05, "The seconds of audio that the driver is asked to buffer.", limits=(0.002, 1)
+        0.096, "The seconds of audio that the driver is asked to buffer.", limits=(0.002, 1)
     )
 
 
@@ -173,7 +173,7 @@ class _Stream:
         self._now_ns = now_ns
         self._queue: queue.SimpleQueue[tuple[bytes, int, bool]] = queue.SimpleQueue()
         self._room = _QUEUE / options.block
-        self._lost = False
+        self._lost = self._is_hung = False
         self._stream = portaudio().RawInputStream(
             device=device.index,
             channels=channels,
@@ -207,10 +207,12 @@ class _Stream:
                 polls_left = round(_HUNG / _POLL)
             except queue.Empty:
                 polls_left = polls_left - 1 if self._stream.active else 0
+        self._is_hung = not polls_left
 
     def close(self) -> None:
-        # Closing a running stream would cancel the callback's thread, even inside Python.
-        self._stream.stop()
+        # Closing cancels PortAudio's thread. That frees a hung one; a live one may be in Python.
+        if not self._is_hung:
+            self._stream.stop()
         self._stream.close()
 
 

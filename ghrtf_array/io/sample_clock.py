@@ -16,7 +16,6 @@ MAX_DRIFT = 1e-3
 _SUSPECT = 0.04
 _SETTLE = 0.15
 _WINDOW = 1.0
-_SMALLEST_LOSS = 0.008
 _TIME_CONSTANT = 3.0
 
 
@@ -109,9 +108,6 @@ class SampleClock:
 
     def _steer(self, lateness: float) -> None:
         self._window_length, self._window_lateness = 0.0, float("inf")
-        if lateness > _SMALLEST_LOSS:
-            self._jump(lateness)
-            lateness = 0.0
         # Far ahead, because the system's clock was set back, stamps slow to half speed.
         slowest = 0.5 if lateness < -_SUSPECT else MAX_DRIFT
         self._speed = 1 + min(max(lateness / _TIME_CONSTANT, -slowest), MAX_DRIFT)

@@ -9,8 +9,9 @@ from audio_common_msgs.msg import AudioData, AudioDataStamped, AudioInfo
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 
 from ghrtf_array.nodes.audio_output import AUDIO_DEPTH
-from ghrtf_array.nodes.base import LATCHED, BaseNode
+from ghrtf_array.nodes.base import LATCHED, TICK, BaseNode
 from ghrtf_array.nodes.feed import Feed, Piece
+from ghrtf_array.nodes.polling import Waiter, take_all
 from ghrtf_array.transforms import stamp_ns
 
 _log = logging.getLogger(__name__)
@@ -18,7 +19,6 @@ _log = logging.getLogger(__name__)
 _TOPICS = ("audio_stamped", "audio")
 _KINDS = {f"audio_common_msgs/msg/{kind.__name__}": kind for kind in (AudioDataStamped, AudioData)}
 # All in seconds.
-_SURVEY_PERIOD = 0.25
 _SILENCE = 1.0
 _PATIENCE = 6.0
 
@@ -30,7 +30,7 @@ class AudioInput:
         self._node, self._feed, self._process = node, feed, process
         self._names = {topic: node.resolve_topic_name(topic) for topic in (*_TOPICS, "audio_info")}
         self._choice = (_TOPICS[0], AudioDataStamped, ReliabilityPolicy.RELIABLE)
-        self._subscription = self._subscribe()
+        self._waiter = Waiter(node.context)
         self._has_publisher = False
         self._foreign: str | None = None
         self._said: str | None = None
@@ -38,7 +38,8 @@ class AudioInput:
         # No one subscription both gets a latched message and matches a volatile publisher.
         for qos in (LATCHED, qos_profile_sensor_data):
             node.subscribe(AudioInfo, "audio_info", self._describe, qos)
-        node.every(_SURVEY_PERIOD, self._survey)
+        self._subscription = self._subscribe()
+        node.every(TICK, self._survey)
 
     @property
     def problem(self) -> str | None:
@@ -104,15 +105,25 @@ class AudioInput:
         self._run()
 
     def _receive(self, message: Any) -> None:
-        self._last_message = time.monotonic()
-        self._add(message)
-        # The executor hands over one message at a time, which would hide how many are waiting.
-        with self._subscription.handle:
-            for _ in range(AUDIO_DEPTH):
-                if (taken := self._subscription.handle.take_message(type(message), False)) is None:
-                    break
-                self._add(taken[0])
-        self._run()
+        """Keep up with the audio for a tick, and only then let the executor do its rounds."""
+        until, messages = time.monotonic() + TICK, [message]
+        while messages := messages + take_all(self._subscription):
+            self._last_message = time.monotonic()
+            for message in messages:
+                self._add(message)
+            self._serve_other_topics()
+            self._run()
+            if (left := until - time.monotonic()) <= 0:
+                return
+            self._waiter.wait(self._subscription, left)
+            messages = []
+
+    def _serve_other_topics(self) -> None:
+        """Let formats, directions and transforms take effect before the audio that follows them."""
+        for subscription in list(self._node.subscriptions):
+            if subscription is not self._subscription:
+                for message in take_all(subscription):
+                    subscription.callback(message)
 
     def _add(self, message: Any) -> None:
         if isinstance(message, AudioData):

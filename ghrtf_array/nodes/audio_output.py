@@ -28,21 +28,25 @@ class AudioOutput:
         unstamped: bool = False,
     ) -> None:
         self._frame, self._pcm = frame, pcm_format(sample_format)
-        self.info = node.publisher(AudioInfo, f"{prefix}audio_info", LATCHED)
+        self._info_output = node.publisher(AudioInfo, f"{prefix}audio_info", LATCHED)
         self.stamped = node.publisher(AudioDataStamped, f"{prefix}audio_stamped", AUDIO_DEPTH)
         self._plain = (
             node.publisher(AudioData, f"{prefix}audio", AUDIO_DEPTH) if unstamped else None
         )
-        info = AudioInfo(
+        self._info = AudioInfo(
             channels=channels,
             sample_rate=sample_rate,
             sample_format=self._pcm.name,
             bitrate=min(8 * self._pcm.width * channels * sample_rate, 2**32 - 1),
             coding_format="wave",
         )
-        self.info.publish(info)
-        # Repeated, as audio_capture's is, for volatile subscribers and for each file of a split bag.
-        node.every(1.0, lambda: self.info.publish(info))
+        self.describe()
+        # Repeated, as audio_capture's is, for volatile subscribers and for a split bag's files.
+        node.every(5.0, self.describe)
+
+    def describe(self) -> None:
+        """Publish `audio_info`."""
+        self._info_output.publish(self._info)
 
     def publish(self, stamp_ns: int, samples: Floats) -> None:
         """Publish (frames, channels) or (frames,), stamped with the time of the first."""

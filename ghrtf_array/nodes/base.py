@@ -18,7 +18,8 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_TICK = 0.2
+TICK = 0.25
+"""The seconds between a node's periodic jobs. They share a timer, as each waking is dear."""
 _SECONDS_TO_STOP = 2.0
 
 
@@ -36,20 +37,21 @@ class BaseNode(Node):  # type: ignore[misc]
         """Set when the worker must return."""
         self._worker: threading.Thread | None = None
         self._failure: Exception | None = None
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._ticks = 0
+        self._jobs: list[tuple[int, Callable[[], None]]] = []
         self._log = _RosLog(self.get_logger())
         logging.getLogger("ghrtf_array").addHandler(self._log)
         self.parameters = Parameters(self, *classes, others=others)
         # Python sees a signal only when the executor wakes, so this timer must always run.
-        self.every(_TICK, self._raise_failure)
+        self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def now_ns(self) -> int:
         """Return ROS time in nanoseconds."""
         return int(self.get_clock().now().nanoseconds)
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call `callback` periodically in real time, even while simulated time stands still."""
-        return self.create_timer(seconds, callback, clock=self._steady)
+        self._jobs.append((max(round(seconds / TICK), 1), callback))
 
     def publisher(self, kind: type, topic: str, qos: Any = 10) -> Any:
         """Create a publisher without rclpy's event handlers, which it polls at every message."""
@@ -85,9 +87,13 @@ class BaseNode(Node):  # type: ignore[misc]
         logging.getLogger("ghrtf_array").removeHandler(self._log)
         return not (self._worker and self._worker.is_alive())
 
-    def _raise_failure(self) -> None:
+    def _tick(self) -> None:
         if self._failure:
             raise self._failure
+        self._ticks += 1
+        for period, job in self._jobs:
+            if self._ticks % period == 0:
+                job()
 
 
 class _RosLog(logging.Handler):

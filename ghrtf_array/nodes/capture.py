@@ -1,11 +1,10 @@
 """capture_node: audio from a device, stamped."""
 
-from ghrtf_array.errors import InputError
 from ghrtf_array.io.capture import Capture, CaptureOptions
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
-from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, WireOptions
+from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, WireOptions, check_channel_map
 from ghrtf_array.nodes.orientation import array_frame
 
 
@@ -16,17 +15,15 @@ class CaptureNode(BaseNode):
         classes = (ArrayOptions, CaptureOptions, WireOptions)
         super().__init__("capture_node", *classes, others=ROBOT_PARAMETERS)
         array, options = self.parameters[ArrayOptions], self.parameters[CaptureOptions]
-        model = array.model()
-        channels = options.channels or range(1, model.microphones + 1)
-        if array.array and len(channels) != model.microphones:
-            raise InputError(
-                f"channels picks {len(channels)}, but {array.array} has {model.microphones} "
-                "microphones. List a channel for each, such as 2,3,4,5."
-            )
+        channels, model = options.channels, None
+        if array.array or not channels:
+            model = array.model()
+            check_channel_map(channels, model.microphones)
+            channels = channels or tuple(range(1, model.microphones + 1))
         self._capture = Capture(options, channels, self.now_ns)
         self._output = AudioOutput(
             self,
-            array_frame(array.frame or model.frame),
+            array_frame(array.link(model)),
             sample_rate=options.sample_rate,
             channels=len(channels),
             sample_format=self.parameters[WireOptions].sample_format,

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.messages import header
 
 _PERIOD = 1.0
-_CHECKS_PER_PERIOD = 4
 _LINGER = 5.0
 
 
@@ -32,7 +31,7 @@ class Diagnostics:
         self._publisher = node.publisher(DiagnosticArray, "/diagnostics")
         self._error: str | None = None
         self._time, self._cpu = time.monotonic(), time.process_time()
-        node.every(_PERIOD / _CHECKS_PER_PERIOD, self._check)
+        node.every(TICK, self._check)
 
     def _check(self) -> None:
         report, now, cpu = self._report(), time.monotonic(), time.process_time()

@@ -14,7 +14,7 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.pcm import PcmFormat, pcm_format
 from ghrtf_array.io.stream import check_audio_format
-from ghrtf_array.nodes.options import FeedOptions
+from ghrtf_array.nodes.options import FeedOptions, check_channel_map
 from ghrtf_array.nodes.timeline import Timeline
 
 _log = logging.getLogger(__name__)
@@ -51,11 +51,7 @@ class Feed:
     """`add` what has come, then `take` it. Nothing that a publisher does makes it raise."""
 
     def __init__(self, options: FeedOptions, microphones: int) -> None:
-        if options.channels and len(options.channels) != microphones:
-            raise InputError(
-                f"channels picks {len(options.channels)}, but the array has {microphones} "
-                "microphones. List a channel for each, such as 2,3,4,5."
-            )
+        check_channel_map(options.channels, microphones)
         self.options = options
         self.problem: str | None = None
         """Why the audio cannot be used, if it cannot."""

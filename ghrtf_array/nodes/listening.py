@@ -31,14 +31,14 @@ _TF_DEPTH = 100
 
 
 class ListeningNode(BaseNode, ABC, Generic[Stage]):
-    """Runs one `stage` on the graph's audio. A subclass makes its publishers, then calls `start`."""
+    """Runs one `stage` on the graph's audio. A subclass adds publishers, then calls `start`."""
 
     def __init__(self, name: str, *classes: type[Options]) -> None:
         shared = (ArrayOptions, FeedOptions, ListenOptions)
         super().__init__(name, *shared, *classes, others=ROBOT_PARAMETERS)
         array = self.parameters[ArrayOptions]
         self.model = array.model()
-        link = array.frame or self.model.frame
+        link = array.link(self.model)
         self.frame = array_frame(link)
         self.orientation = Orientation(link, self.parameters[ListenOptions].fixed_frame)
         self.feed = Feed(self.parameters[FeedOptions], self.model.microphones)

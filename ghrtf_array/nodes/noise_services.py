@@ -1,6 +1,7 @@
 """The services `~/learn_noise` and `~/save_noise`."""
 
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -11,13 +12,14 @@ from std_srvs.srv import Trigger
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.noise import read_noise, write_noise
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
-from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.feed import Piece
 from ghrtf_array.nodes.options import ListenOptions
 
 _log = logging.getLogger(__name__)
 
-_SECONDS_WITHOUT_SOUND = 3.0
+_PATIENCE = 3.0
+"""The seconds without sound after which learning fails."""
 
 
 class NoiseServices:
@@ -30,11 +32,12 @@ class NoiseServices:
         self.profile = self._load(node.parameters[ListenOptions])
         self._done: Any = None
         self._recorder: NoiseRecorder | None = None
-        self._seconds_at_last_check = 0.0
+        self._deadline = 0.0
         # In a group of its own, because audio must flow while it waits to answer.
         group = ReentrantCallbackGroup()
         node.create_service(Trigger, "~/learn_noise", self._learn, callback_group=group)
         node.create_service(Trigger, "~/save_noise", self._save)
+        node.every(TICK, self._check_progress)
         node.parameters.on_change(ListenOptions, self._reload)
 
     def hear(self, piece: Piece, sample_rate: int) -> None:
@@ -46,6 +49,8 @@ class NoiseServices:
         if piece.gap:
             self._recorder.skip()
         self._recorder.push(piece.samples)
+        if piece.samples.any():
+            self._deadline = time.monotonic() + _PATIENCE
         if self._recorder.seconds >= self._node.parameters[ListenOptions].noise_seconds:
             self._done.set_result(self._recorder.profile())
 
@@ -67,10 +72,9 @@ class NoiseServices:
     async def _learn(self, _: Any, response: Any) -> Any:
         if self._done is not None:
             return _answer(response, False, "It is already learning. Wait for that to end.")
-        self._done, self._seconds_at_last_check = Future(executor=self._node.executor), 0.0
-        watchdog = self._node.every(_SECONDS_WITHOUT_SOUND, self._check_progress)
+        self._done = Future(executor=self._node.executor)
+        self._deadline = time.monotonic() + _PATIENCE
         profile = await self._done
-        self._node.destroy_timer(watchdog)
         self._done = self._recorder = None
         if profile is None:
             return _answer(response, False, "No sound arrives to learn from. Check the capture.")
@@ -78,10 +82,8 @@ class NoiseServices:
         return _answer(response, True, f"Learned {profile.seconds:.1f} s of the robot's noise.")
 
     def _check_progress(self) -> None:
-        seconds = self._recorder.seconds if self._recorder else 0.0
-        if seconds == self._seconds_at_last_check and self._done and not self._done.done():
+        if self._done is not None and not self._done.done() and time.monotonic() > self._deadline:
             self._done.set_result(None)
-        self._seconds_at_last_check = seconds
 
     def _save(self, _: Any, response: Any) -> Any:
         if self.profile is None:

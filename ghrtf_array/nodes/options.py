@@ -1,9 +1,11 @@
 """The parameters that only nodes have. The rest are those of the commands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ghrtf_array.bundled import bundled_file
+from ghrtf_array.errors import InputError
 from ghrtf_array.io.capture import CaptureOptions
 from ghrtf_array.io.pcm import pcm_format
 from ghrtf_array.io.sofa import read_model
@@ -25,6 +27,10 @@ class ArrayOptions(Options):
     def model(self) -> ArrayModel:
         """Read the model."""
         return read_model(self.array or bundled_file("data/array.sofa"))
+
+    def link(self, model: ArrayModel | None) -> str:
+        """Return the name of the head's link."""
+        return self.frame or (model.frame if model else ArrayModel.frame)
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,17 @@ class ReplayOptions(Options):
         None, "A CSV file, topic or tf frame to score against. By default, the bag's own truth."
     )
     out: Path | None = option(None, "A folder for the beam's audio, the score and its report.")
+
+
+def check_channel_map(channels: Sequence[int], microphones: int) -> None:
+    """Refuse `channels`, if there are any, unless each microphone has one of its own."""
+    if channels and len(channels) != microphones:
+        raise InputError(
+            f"channels picks {len(channels)}, but the array has {microphones} microphones. "
+            "List a channel for each, or set array to this array's model."
+        )
+    if len(set(channels)) < len(channels):
+        raise InputError("channels has a channel twice. Give each microphone its own.")
 
 
 ROBOT_PARAMETERS = frozenset(

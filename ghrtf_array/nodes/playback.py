@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from ghrtf_array.io.stream import AudioBlock, AudioStream
 
-_BLOCK = 0.016
+_BLOCK = 0.032
 _MOST_CATCHING_UP = 0.1
 """In seconds. After a longer stall it plays on from there, as a burst would swamp subscribers."""
 

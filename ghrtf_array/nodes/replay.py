@@ -15,7 +15,7 @@ from ghrtf_array.io.stream import AudioStream, InputOptions
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.model import ArrayModel
 from ghrtf_array.nodes.audio_output import AudioOutput
-from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.messages import time_message
 from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, ReplayOptions
 from ghrtf_array.nodes.orientation import array_frame
@@ -25,7 +25,7 @@ from ghrtf_array.nodes.results import Results
 _log = logging.getLogger(__name__)
 
 _POLL = 0.05
-_SECONDS_TO_ACKNOWLEDGE = 5
+_SECONDS_TO_ACKNOWLEDGE = 1
 
 
 class ReplayNode(BaseNode):
@@ -49,14 +49,14 @@ class ReplayNode(BaseNode):
         self._clock_output = self.publisher(Clock, "/clock") if options.clock else None
         self._output = AudioOutput(
             self,
-            array_frame(array.frame or (self._model.frame if self._model else "head")),
+            array_frame(array.link(self._model)),
             sample_rate=self._stream.sample_rate,
             channels=self._stream.channels,
             sample_format="F32LE",
         )
         self._played = 0.0
         self._ended_at: float | None = None
-        self.every(_POLL, self._conclude)
+        self.every(TICK, self._conclude)
         self.work(self._play)
 
     def close(self) -> bool:
@@ -94,7 +94,7 @@ class ReplayNode(BaseNode):
             # The graph can show a subscriber a moment before the publisher is matched with it.
             matched = self._output.stamped.get_subscription_count()
             if set(wanted) <= set(names) and matched >= max(len(names), 1):
-                self._output.info.wait_for_all_acked(Duration(seconds=_SECONDS_TO_ACKNOWLEDGE))
+                self._output.describe()
                 _log.info("Playing %s.", self.parameters[ReplayOptions].input)
                 return
 

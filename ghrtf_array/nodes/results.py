@@ -60,7 +60,7 @@ class Results:
 
     def discard(self) -> None:
         """Leave no file, unless it has been kept."""
-        self._files.__exit__(InterruptedError, InterruptedError(), None)
+        self._files.__exit__(SystemExit, SystemExit(), None)
 
     def _seconds(self, message: Any) -> float:
         self._last_message = time.monotonic()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import importlib
 import logging
 import os
@@ -69,6 +71,7 @@ def _spin(make_node: Callable[[], BaseNode], signalled: Callable[[], bool]) -> i
     node = make_node()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    _settle_memory()
     try:
         while node.status is None and not signalled():
             executor.spin_once()
@@ -83,6 +86,14 @@ def _spin(make_node: Callable[[], BaseNode], signalled: Callable[[], bool]) -> i
     node.destroy_node()
     rclpy.shutdown()
     return node.status or 0
+
+
+def _settle_memory() -> None:
+    # A full collection of all that the imports made would hold up the audio.
+    gc.freeze()
+    # glibc keeps what building the tables freed, some 30 MB, unless asked for it.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _fail(error: Exception) -> int:

@@ -1,5 +1,6 @@
 /* An ALSA capture device as fussy as real hardware: one rate, one channel count, 32 bits only, a
- * clock of its own, and a buffer that overruns. It is busy while the file `lock` exists.
+ * clock of its own, and a buffer that overruns. It is busy while the file `lock` exists. If it
+ * `wedges`, an overrun silences it until it is opened again.
  *
  * Channel 1 holds the fraction of the second, by the system's clock, at which each sample was
  * taken. Channel n holds a tone of n * 200 Hz. */
@@ -14,6 +15,7 @@ typedef struct {
     snd_pcm_ioplug_t io;
     double speed, started;
     uint64_t delivered;
+    int overran, wedges;
 } card_t;
 
 static double now(void) {
@@ -35,15 +37,18 @@ static int stop(snd_pcm_ioplug_t *io) {
     return 0;
 }
 
+/* Hardware shows its progress a period at a time. */
 static uint64_t taken(card_t *card) {
-    return card->started ? (now() - card->started) * card->io.rate * card->speed : 0;
+    uint64_t frames = card->started ? (now() - card->started) * card->io.rate * card->speed : 0;
+    return frames - frames % card->io.period_size;
 }
 
 static snd_pcm_sframes_t pointer(snd_pcm_ioplug_t *io) {
     card_t *card = io->private_data;
     uint64_t frames = taken(card);
-    if (frames >= card->delivered + io->buffer_size) return -EPIPE;
-    return frames % io->buffer_size;
+    if (frames < card->delivered + io->buffer_size) return frames % io->buffer_size;
+    card->overran = 1;
+    return -EPIPE;
 }
 
 static snd_pcm_sframes_t transfer(snd_pcm_ioplug_t *io, const snd_pcm_channel_area_t *areas,
@@ -63,6 +68,8 @@ static int poll_revents(snd_pcm_ioplug_t *io, struct pollfd *fds, unsigned count
                         unsigned short *events) {
     card_t *card = io->private_data;
     uint64_t ticks;
+    /* After an overrun, PortAudio restarts only devices that it maps, as it does hardware. */
+    if (card->overran && io->state == SND_PCM_STATE_PREPARED && !card->wedges) snd_pcm_start(io->pcm);
     int due = read(io->poll_fd, &ticks, sizeof ticks) > 0;
     *events = due && taken(card) >= card->delivered + io->period_size ? POLLIN : 0;
     return 0;
@@ -95,6 +102,7 @@ SND_PCM_PLUGIN_DEFINE_FUNC(card) {
     card_t *card = calloc(1, sizeof *card);
     snd_pcm_ioplug_t *io = &card->io;
     card->speed = 1 + number(conf, "ppm") * 1e-6;
+    card->wedges = number(conf, "wedges");
     *io = (snd_pcm_ioplug_t){
         .version = SND_PCM_IOPLUG_VERSION, .name = "card", .callback = &callbacks,
         .private_data = card, .poll_events = POLLIN,

@@ -23,10 +23,10 @@ class SoundCards:
         self._config.write_text(f'pcm_type.card.lib "{library}"\npcm.unusable.type card\n')
         self.env = {"ALSA_CONFIG_PATH": str(self._config)}
 
-    def add(self, name, channels, rate=16000, ppm=0):
-        settings = f'channels {channels} rate {rate} ppm {ppm} lock "{self.lock(name)}"'
+    def add(self, name, channels, rate=16000, ppm=0, wedges=False):
+        settings = f"channels {channels} rate {rate} ppm {ppm} wedges {wedges:d}"
         with self._config.open("a") as file:
-            file.write(f'pcm."{name}" {{ type card {settings} }}\n')
+            file.write(f'pcm."{name}" {{ type card {settings} lock "{self.lock(name)}" }}\n')
 
     def lock(self, name):
         """The card is busy while this file exists."""

@@ -12,7 +12,7 @@ POSITIONS = RADIUS * sphere_directions(8)
 def syllables(seconds, rate=16000, seed=0):
     """Return bursts of noise: steady sound would be learned as a fan's, and ignored."""
     times = np.arange(round(seconds * rate)) / rate
-    envelope = np.clip(3 * np.sin(2 * np.pi * 3 * times) + 1.5, 0, 1)
+    envelope = np.clip(3 * np.sin(2 * np.pi * 3 * times), 0, 1)
     spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(len(times)))
     frequencies = np.fft.rfftfreq(len(times), 1 / rate)
     spectrum[(frequencies < 200) | (frequencies > 6000)] = 0
