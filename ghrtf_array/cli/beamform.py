@@ -17,16 +17,19 @@ _log = logging.getLogger(__name__)
 
 @click.command()
 @click.argument("array", type=PATH)
-@click.argument("recording", type=PATH, metavar="INPUT")
+@click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
 @click.option("--out", type=PATH, required=True, metavar="FILE", help="The audio to write.")
 @click.option(
     "--per-track", is_flag=True, help="Write a beam for each track: beam_1.wav, beam_2.wav, ..."
 )
 @flags(BeamOptions, LocateOptions, NoiseOptions, InputOptions)
-def beamform(array: Path, recording: Path, out: Path, per_track: bool, **values: object) -> None:
+def beamform(
+    array: Path, recording: tuple[Path, ...], out: Path, per_track: bool, **values: object
+) -> None:
     """Listen to the talker in INPUT, or in one direction, with ARRAY.
 
-    INPUT is an audio file, a bag, or - for standard input. The beam is mono 16-bit audio,
+    INPUT is an audio file, a file for each channel, a bag, or - for standard input.
+    The beam is mono 16-bit audio,
     aligned with INPUT.
 
     \b
@@ -42,7 +45,7 @@ def beamform(array: Path, recording: Path, out: Path, per_track: bool, **values:
     beam = build_options(BeamOptions, given(values))
     if per_track and beam.look is not None:
         raise InputError("--per-track follows each track, so it takes no --look. Give one of them.")
-    inputs = [array, recording, build_options(NoiseOptions, given(values)).noise or recording]
+    inputs = [array, *recording, build_options(NoiseOptions, given(values)).noise or array]
     check_audio_output(out, *inputs)
     with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:
         job = BeamJob(opened.model, opened.stream, locate, beam, opened.noise, progress)

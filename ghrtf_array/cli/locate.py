@@ -12,15 +12,18 @@ from ghrtf_array.options import build_options
 
 _log = logging.getLogger(__name__)
 
+_SHORTEST = 0.25
+
 
 @click.command()
 @click.argument("array", type=PATH)
-@click.argument("recording", type=PATH, metavar="INPUT")
+@click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
 @flags(LocateOptions, NoiseOptions, InputOptions)
-def locate(array: Path, recording: Path, **values: object) -> None:
+def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
     """Find and track the sources in INPUT, as heard by ARRAY.
 
-    INPUT is an audio file, a bag, or - for standard input. The result is CSV, with a row for
+    INPUT is an audio file, a file for each channel, a bag, or - for standard input.
+    The result is CSV, with a row for
     each source in each estimate: time,id,azimuth,elevation,confidence.
 
     \b
@@ -32,14 +35,17 @@ def locate(array: Path, recording: Path, **values: object) -> None:
     from ghrtf_array.workflows.recordings import open_recording
 
     options = build_options(LocateOptions, given(values))
-    found = False
+    found, seconds = False, 0.0
     with open_recording(array, recording, given(values)) as (model, stream, noise):
         estimates = locate_stream(model, stream, options, noise)
         click.echo(CSV_HEADER, nl=False)
         for estimate in estimates:
+            seconds = estimate.time
             if estimate.sources:
                 click.echo(csv_rows(estimate), nl=False)
                 found = True
-    if not found:
+    if not found and seconds < _SHORTEST:
+        _log.info("No source was found: the input is too short. Give half a second or more.")
+    elif not found:
         hint = " Steady sound is taken for noise, unless you give --no-adapt."
         _log.info("No source was found.%s", hint if options.adapt else "")

@@ -11,10 +11,10 @@ from ghrtf_array.io.stream import InputOptions
 
 @click.command()
 @click.argument("array", type=PATH)
-@click.argument("recording", type=PATH, metavar="INPUT")
+@click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
 @click.option("--out", type=PATH, required=True, metavar="FILE", help="The profile to write.")
 @flags(InputOptions)
-def noise(array: Path, recording: Path, out: Path, **values: object) -> None:
+def noise(array: Path, recording: tuple[Path, ...], out: Path, **values: object) -> None:
     """Learn the robot's own noise from INPUT, as heard by ARRAY.
 
     Record 5 s or more of the fans and motors running, with nobody speaking. The commands take
@@ -30,7 +30,7 @@ def noise(array: Path, recording: Path, out: Path, **values: object) -> None:
     from ghrtf_array.workflows.noise import learn_noise
     from ghrtf_array.workflows.recordings import open_recording
 
-    check_output(out, array, recording)
+    check_output(out, array, *recording)
     with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:
         profile = learn_noise(opened.stream, progress)
     write_noise(out, profile)

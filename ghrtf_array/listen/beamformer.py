@@ -19,6 +19,7 @@ from ghrtf_array.model import ArrayModel
 _SAME_LOOK = np.cos(np.radians(1))
 _RELEARN_BLOCKS = 10
 _ECHO = 0.1
+"""The room's echo is never in the learned noise, so MVDR adds this much of a diffuse field."""
 
 
 class Beamformer:
@@ -47,6 +48,9 @@ class Beamformer:
         self._steered: Floats | None = None
         self._floor: NoiseFloor | None = None
         self._blocks_learned = 0
+        # Both are made when they are next needed, after whatever they depend on has changed.
+        self._least_noise: LeastNoise | None = None
+        self._weights: Complexes | None = None
         self._post_filter = PostFilter()
         self.options = options
         self.set_noise(noise)
@@ -69,8 +73,7 @@ class Beamformer:
         if noise is not None:
             noise.check_fits(self._model.microphones)
         self._profile = None if noise is None else noise.at(self._frequencies)
-        self._least_noise: LeastNoise | None = None
-        self._weights: Complexes | None = None
+        self._least_noise = self._weights = None
 
     def steer(self, direction: Floats) -> None:
         """Listen towards a vector (3,) in the head's frame, unless `options.look` is set.
@@ -179,5 +182,4 @@ class Beamformer:
         noise = self._profile
         if noise is None and self._floor is not None:
             noise = self._floor.covariance()
-        # The room's echo is never in the learned noise, but is always there.
         return field if noise is None else noise / mean_power(noise) + _ECHO * field

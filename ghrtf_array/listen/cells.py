@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.frames import BLOCK_HOPS, TINY, adjoint, energy, mean_power, power
-from ghrtf_array.listen.grid import Patch
+from ghrtf_array.listen.grid import Patch, SearchGrid
 from ghrtf_array.listen.music import principal_vectors, sample_covariance, whitener
 from ghrtf_array.listen.noise import NoiseFloor
 from ghrtf_array.listen.weights import diffuse_covariance
@@ -27,8 +29,9 @@ _LEAST_NOVELTY = 0.2
 _LOUDNESS_BLOCKS = 20
 _RELEARN_BLOCKS = 16
 _EARLY_RELEARNING = (1, 2, 3, 5, 8)
-_CLEAN_FIT = 0.95
-_BROAD = 10**-2.5
+_CLEAN_FIT = 0.96
+_BROAD = 10**-1.6
+"""White and pink noise stay within this of their loudest band; mains buzz falls further."""
 
 
 class _WhiteSteering:
@@ -82,8 +85,11 @@ class Cells:
 class CellFinder:
     """Generalised-eigenvalue MUSIC, with one source in each band of each block."""
 
-    def __init__(self, steering: Complexes, profile: Complexes | None, adapt: bool) -> None:
-        """Shapes: steering (bands, directions, mics), profile (bands, mics, mics)."""
+    def __init__(
+        self, grid: SearchGrid, steering: Complexes, profile: Complexes | None, adapt: bool
+    ) -> None:
+        """Shapes: steering (bands, the grid's directions, mics), profile (bands, mics, mics)."""
+        self._grid = grid
         diffuse = diffuse_covariance(steering)
         self._modes: Complexes | None = None
         if steering.shape[2] > _MAX_MODES:
@@ -96,15 +102,15 @@ class CellFinder:
         self._room = diffuse / mean_power(diffuse) + _BUILD_ERROR * np.eye(channels)
         self._profile = np.zeros_like(diffuse) if profile is None else profile
         self._floor = NoiseFloor(bands, BLOCK_HOPS * BAND_BINS, channels) if adapt else None
-        self._loudness = np.zeros(bands)
+        self._loudness: deque[Floats] = deque(maxlen=_LOUDNESS_BLOCKS)
         self._echo = np.zeros(bands, np.float32)
         self._blocks = 0
 
     def find(self, spectra: Complexes) -> Cells | None:
         """Return the cells, if any, of one block (mics, hops, bands x BAND_BINS)."""
         microphones, hops, _ = spectra.shape
-        snapshots = spectra.reshape(microphones, hops, -1, BAND_BINS).transpose(2, 1, 3, 0)
-        snapshots = np.ascontiguousarray(snapshots).reshape(len(snapshots), -1, microphones)
+        by_band = spectra.reshape(microphones, hops, -1, BAND_BINS).transpose(2, 1, 3, 0)
+        snapshots = np.ascontiguousarray(by_band).reshape(len(by_band), -1, microphones)
         if self._modes is not None:
             snapshots = snapshots @ self._modes
         self._learn(snapshots)
@@ -131,8 +137,7 @@ class CellFinder:
 
     def _learn(self, snapshots: Complexes) -> None:
         self._blocks += 1
-        loudness = energy(snapshots.reshape(len(snapshots), -1)) / snapshots[0].size
-        self._loudness += (loudness - self._loudness) / min(self._blocks, _LOUDNESS_BLOCKS)
+        self._loudness.append(energy(snapshots.reshape(len(snapshots), -1)) / snapshots[0].size)
         if self._floor is not None:
             if self._blocks == 1 and self._is_one_clean_wave(snapshots):
                 self._floor.assume_silence()
@@ -141,7 +146,7 @@ class CellFinder:
             self._whiten(self._profile + (0 if self._floor is None else self._floor.covariance()))
 
     def _whiten(self, noise: Complexes) -> None:
-        scale = self._loudness[:, None, None] + mean_power(noise)
+        scale = np.mean(self._loudness, axis=0, dtype=float)[:, None, None] + mean_power(noise)
         matrix = whitener(noise / scale + _ECHO * self._room).astype(np.complex64)
         self._whitener = np.ascontiguousarray(matrix.swapaxes(1, 2))
         self._white_steering = _WhiteSteering(matrix @ self._steering)
@@ -150,8 +155,8 @@ class CellFinder:
 
     def _is_one_clean_wave(self, snapshots: Complexes) -> bool:
         """Return whether the first sound is a broadband wave from afar, and so not the robot's."""
-        bands = np.flatnonzero(self._loudness > _BROAD * self._loudness.max())
-        if len(bands) < len(snapshots) / 2:
+        bands = np.flatnonzero(self._loudness[0] > _BROAD * self._loudness[0].max())
+        if len(bands) < 0.75 * len(snapshots):
             return False
         # Electrical hum is in phase in every channel, as a wave from a flat array's side is.
         products = sample_covariance(snapshots[bands].swapaxes(1, 2))
@@ -159,5 +164,6 @@ class CellFinder:
             return False
         self._whiten(self._profile)
         white = snapshots[bands] @ self._whitener[bands]
-        fit = Cells(white, bands, np.ones(len(bands)), self._white_steering).fit()
+        cells = Cells(white, bands, np.ones(len(bands)), self._white_steering)
+        fit = cells.fit(self._grid.patch(int(cells.fit().sum(axis=0).argmax())))
         return bool(np.quantile(fit[:, fit.sum(axis=0).argmax()], 0.25) > _CLEAN_FIT)

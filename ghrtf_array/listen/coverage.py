@@ -41,7 +41,14 @@ class Coverage:
     def knows(self, directions: Floats) -> Mask:
         """Return which of `directions` (n, 3) are near stored ones."""
         closest = self._directions[self._nearest(directions)]
-        return np.sum(closest * directions, axis=1) >= np.cos(self._reach)
+        closeness = np.sum(closest * directions, axis=1)
+        known = closeness >= np.cos(self._reach)
+        # Where the grid is sparser than elsewhere, its points reach further.
+        rank = min(2 if self.is_ring else 6, len(self._directions) - 1)
+        for index in np.flatnonzero(~known):
+            fellow = -np.partition(-(self._directions @ closest[index]), rank)[rank]
+            known[index] = closeness[index] >= np.cos(0.6 * np.arccos(min(fellow, 1)))
+        return known
 
     def areas(self) -> Floats:
         """Return each stored direction's share of the known ones; measured grids are uneven."""

@@ -63,7 +63,7 @@ class ChannelHealth:
         if now.min() < _DEAD * now.max():
             self._last_fault[0, self._far_below_the_rest(now)] = self._seconds
         if np.abs(channels).max() >= _LOWEST_CLIP_LEVEL:
-            self._last_fault[1, _flat_topped(channels) & (now > 0)] = self._seconds
+            self._last_fault[1, _flat_topped(channels)] = self._seconds
         faults = self._last_fault > self._seconds - _HOLD_SECONDS
         if faults.tobytes() == self._faults.tobytes():
             return False
@@ -102,4 +102,6 @@ def _flat_topped(channels: Floats) -> Mask:
     peak = size.max(axis=1, keepdims=True)
     at_peak = size >= peak * (1 - 4e-5)
     flat = np.count_nonzero(at_peak[:, 1:] & at_peak[:, :-1], axis=1) / size.shape[1]
-    return (peak[:, 0] >= _LOWEST_CLIP_LEVEL) & (flat > _CLIPPED_SHARE)
+    # One long flat stretch is a channel that has just stuck.
+    tops = np.count_nonzero(at_peak[:, 1:] & ~at_peak[:, :-1], axis=1)
+    return (peak[:, 0] >= _LOWEST_CLIP_LEVEL) & (flat > _CLIPPED_SHARE) & (tops > 2)

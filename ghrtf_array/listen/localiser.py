@@ -179,5 +179,6 @@ class Localiser:
         usable, profile = self.health.usable, None
         if self.noise is not None:
             profile = self.noise.at(self._frequencies)[:, usable[:, None], usable]
-        self._cells = CellFinder(self._steering.take(usable, axis=2), profile, self.options.adapt)
+        steering = self._steering.take(usable, axis=2)
+        self._cells = CellFinder(self._grid, steering, profile, self.options.adapt)
         self._peaks = PeakFinder(self._grid)

@@ -35,7 +35,7 @@ class PostFilter:
         """Return the beam's spectra (n, bins), filtered, given the microphones' (mics, n, bins)."""
         along = power(np.add.reduce(spectra * self._look.conj().T[:, None]))
         leaks = self._leak * np.maximum(np.add.reduce(power(spectra)) - along, 0)
-        gains = np.empty(beam.shape, np.float32)
+        gains: Floats = np.empty(beam.shape, np.float32)
         for gain, leak, heard in zip(gains, leaks, power(beam), strict=True):
             self._noise = leak + _NOISE_MEMORY * (self._noise - leak)
             speech = np.maximum(heard - self._noise, 0)

@@ -1,13 +1,15 @@
 """Opening an array, a recording that it made, and its noise, which must all agree."""
 
-from collections.abc import Iterator, Mapping
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ghrtf_array.io.inputs import open_audio
+from ghrtf_array.io.audio_files import open_audio_file
+from ghrtf_array.io.inputs import open_audio, picked_channels
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.stream import AudioStream, InputOptions
 from ghrtf_array.listen.noise import NoiseProfile
@@ -26,11 +28,24 @@ class Recording(NamedTuple):
 
 
 @contextmanager
-def open_recording(array: Path, path: Path, values: Mapping[str, object]) -> Iterator[Recording]:
-    """Open them. `values` may hold the fields of `InputOptions` and `NoiseOptions`."""
+def open_recording(
+    array: Path, paths: Sequence[Path], values: Mapping[str, object]
+) -> Iterator[Recording]:
+    """Open them. Several `paths` are a file for each channel.
+
+    `values` may hold the fields of `InputOptions` and `NoiseOptions`.
+    """
     options = build_options(InputOptions, values)
     model = read_model(array)
     # On matrices this small, more threads only spin.
-    with threadpool_limits(1), open_audio(path, options, model.microphones) as stream:
+    with threadpool_limits(1), _open(paths, options) as whole:
+        name = paths[0] if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
+        stream = picked_channels(whole, name, options.channels, model.microphones)
         noise = load_noise(build_options(NoiseOptions, values).noise, options, model.microphones)
         yield Recording(model, stream, noise)
+
+
+def _open(paths: Sequence[Path], options: InputOptions) -> AudioStream:
+    if len(paths) > 1:
+        return open_audio_file(paths, options)
+    return open_audio(paths[0], dataclasses.replace(options, channels=()))
