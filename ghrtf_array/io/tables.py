@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import dataclasses
 import io
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,19 +20,12 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.io import cells
 from ghrtf_array.io.cells import UNITS, Quantity
 from ghrtf_array.io.files import PathLike, write_text
+from ghrtf_array.io.table_rows import Row, first_rows, split_lines, split_rows
 from ghrtf_array.io.text import read_text
 
 MAX_MEGABYTES = 64
-MAX_ROWS = 1_000_000
-MAX_LINE_LENGTH = 10_000
 
-_DELIMITERS = "\t;,| "
-_HEADER_WITHIN = 200
-"""Rows."""
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\s\])]*[\])])?)')
-
-Row = tuple[int, list[str]]
-"""A line number, and that line's cells."""
+_SHEET_ERROR = re.compile(r"#(N/[AD]|NV|[¡¿]?[A-ZÀ-Ý/0]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -137,7 +129,9 @@ def read_table(
     fits is taken. `text` is the file's content, if it was already read.
     """
     file = Path(path).expanduser()
-    lines = _lines(read_text(file, what, megabytes=MAX_MEGABYTES) if text is None else text, file)
+    lines = split_lines(
+        read_text(file, what, megabytes=MAX_MEGABYTES) if text is None else text, file
+    )
     table = _with_header(file, lines, columns)
     if table is None:
         table = _without_header(file, lines, columns, layouts)
@@ -169,49 +163,10 @@ def _csv_cell(value: object) -> str:
     return text if is_number else cells.guard_formula(text)
 
 
-def _lines(text: str, file: Path) -> list[str]:
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{file} has over {MAX_ROWS:,} lines, the limit for a table. Thin it out.")
-    lines = text.split("\n")
-    if max(map(len, lines)) > MAX_LINE_LENGTH:
-        raise InputError(f"{file} has a line of over {MAX_LINE_LENGTH:,} characters. Give a table.")
-    return [f"{line}\n" for line in lines]
-
-
-def _rows(lines: Sequence[str], delimiter: str, file: Path) -> Iterator[Row]:
-    """Yield the rows that are neither empty nor a ruled line, without their empty last cells."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    spaced = (["".join(cell) for cell in _SPACED_CELL.findall(line)] for line in lines)
-    first = 1
-    try:
-        for row in spaced if delimiter == " " else reader:
-            if reader.line_num == len(lines) and row and row[-1].endswith("\n"):
-                raise csv.Error
-            row = [cell.strip() for cell in row]
-            while row and not row[-1]:
-                row.pop()
-            if any(cell.strip("-=_") for cell in row):
-                yield first, row
-            first = max(first, reader.line_num) + 1
-    except csv.Error:
-        raise InputError(
-            f"{file}, line {first}: a quotation mark is left open. Close it."
-        ) from None
-
-
-def _starts(lines: Sequence[str], file: Path) -> Iterator[tuple[str, list[Row]]]:
-    """Yield the first rows as each delimiter would split them."""
-    for delimiter in _DELIMITERS:
-        start: list[Row] = []
-        with contextlib.suppress(InputError):  # Under the wrong delimiter, quotes need not pair.
-            start.extend(itertools.islice(_rows(lines, delimiter, file), _HEADER_WITHIN))
-        yield delimiter, start
-
-
 def _with_header(file: Path, lines: Sequence[str], columns: Sequence[Column]) -> Table | None:
     required = [column.name for column in columns if column.required]
     best: tuple[tuple[bool, int], str, Row] | None = None
-    for delimiter, start in _starts(lines, file):
+    for delimiter, start in first_rows(lines, file):
         for index, (line, header) in enumerate(start):
             found = _match(header, columns)
             if found and all(name in found for name in required):
@@ -233,7 +188,7 @@ def _with_header(file: Path, lines: Sequence[str], columns: Sequence[Column]) ->
             raise InputError(f"{file}, line {first}: two columns are {column.name}. Rename one.")
     rows = [
         (line, row)
-        for line, row in _rows(lines, delimiter, file)
+        for line, row in split_rows(lines, delimiter, file)
         if line > first and row != header and not _is_comment(row, found)
     ]
     if rows and (with_units := _units_row(rows[0][1], found)):
@@ -245,11 +200,11 @@ def _without_header(
     file: Path, lines: Sequence[str], columns: Sequence[Column], layouts: Sequence[Sequence[str]]
 ) -> Table | None:
     named = {column.name: dataclasses.replace(column, required=True) for column in columns}
-    for (delimiter, start), layout in itertools.product(_starts(lines, file), layouts):
+    for (delimiter, start), layout in itertools.product(first_rows(lines, file), layouts):
         found = {name: (named[name], place, "") for place, name in enumerate(layout)}
         for line, row in start:
             if len(row) == len(layout) and _fits(row, found):
-                rows = _rows(lines, delimiter, file)
+                rows = split_rows(lines, delimiter, file)
                 kept = [(n, r) for n, r in rows if n >= line and not _is_comment(r, found)]
                 return _checked_width(Table(file, (), kept, found), len(layout), delimiter)
             if not _is_title(row, lines[line - 1], len(layout)):
@@ -272,14 +227,17 @@ def _fits(row: Sequence[str], found: Found) -> bool:
 
 
 def _is_comment(row: Sequence[str], found: Found) -> bool:
-    """A name such as `#1` does not make its row a comment, but `# old` does."""
-    return row[0].startswith("#") and not (re.fullmatch(r"#\d+", row[0]) and _fits(row, found))
+    """`# old` is one, but not a name such as `#1`, nor a spreadsheet's error such as `#N/A`."""
+    is_cell = _SHEET_ERROR.fullmatch(row[0]) or (
+        re.fullmatch(r"#\d+", row[0]) and _fits(row, found)
+    )
+    return row[0].startswith("#") and not is_cell
 
 
 def _is_title(row: Sequence[str], line: str, width: int) -> bool:
     """Whether it is safe to skip: neither an unknown header, nor a row with a typing error."""
     if row[0].startswith("#"):
-        return True
+        return not _SHEET_ERROR.fullmatch(row[0])
     numbers = sum(cells.parse_number(word) is not None for word in re.split(r"[\s,;|]", line))
     return len(row) != width and numbers < 2
 
@@ -326,7 +284,7 @@ def _check_thousands(table: Table) -> None:
 def _unrecognised(
     file: Path, lines: Sequence[str], columns: Sequence[Column], what: str
 ) -> InputError:
-    rows = [row for _, start in _starts(lines, file) for row in start]
+    rows = [row for _, start in first_rows(lines, file) for row in start]
     if not rows:
         return InputError(f"{file} is empty. Give {what}.")
     required = [column.name for column in columns if column.required]

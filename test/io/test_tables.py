@@ -88,6 +88,8 @@ def test_times_take_units_and_directions_may_be_blank(read):
         ("azimuth,elevation\n30,5,10,5\n", "line 2.*decimal commas"),
         ("azimuth,elevation\n30\n", "line 2: elevation is ''"),
         ("azimuth,elevation\nnan,0\n", "line 2: azimuth is 'nan'"),
+        ("azimuth,elevation\n#N/A,10\n30,0\n", "line 2: azimuth is '#N/A'"),
+        ("#DIV/0!,10\n30,0\n", "line 1"),
         ("azimuth,elevation\n1e999,0\n", "line 2"),
         ("azimuth,elevation\n0,0\n\n10,135\n", "line 4: elevation is 135"),
         ("azimuth [gon],elevation\n30,10\n", "azimuth is in 'gon'"),
