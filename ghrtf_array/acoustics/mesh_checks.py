@@ -26,7 +26,7 @@ def weld(triangles: Floats) -> tuple[Floats, Indices]:
 def smallest_angles(surface: Surface) -> Floats:
     """(elements,), in degrees."""
     _, middle, longest = np.sort(surface.edge_lengths, axis=1).T
-    return np.degrees(np.arcsin(2 * surface.areas / (middle * longest + 1e-300)))
+    return np.degrees(np.arcsin(2 * surface.areas / (middle * longest + 1e-200)))
 
 
 def through_holes(surface: Surface) -> int:

@@ -1,12 +1,19 @@
 """From any CAD to the closed, evenly meshed outer surface that the solver needs."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
 from ghrtf_array.acoustics.closest import TriangleTree, wall_thickness
 from ghrtf_array.acoustics.mesh_checks import SMALLEST_ANGLE, flaw, is_closed, smallest_angles, weld
-from ghrtf_array.acoustics.remesh import ideal_edge, plain_surface, remesh, vertex_normals
+from ghrtf_array.acoustics.remesh import (
+    Projection,
+    ideal_edge,
+    plain_surface,
+    remesh,
+    vertex_normals,
+)
 from ghrtf_array.acoustics.rings import MOST_NEIGHBOURS
 from ghrtf_array.acoustics.solid import envelope
 from ghrtf_array.acoustics.surface import Surface
@@ -16,12 +23,14 @@ from ghrtf_array.errors import InputError
 # As shares of the head's size.
 _NARROWEST_GAP = 0.05
 _INVENTED_BEYOND = 0.005
-_FINEST_VOXEL, _COARSEST_VOXEL = 1 / 160, 1 / 48
+_COARSEST_VOXEL = 1 / 48
 
 _THINNEST_WALL = 0.5
 """As a share of an element's side. Thinner walls would make the solver's matrix near singular."""
 _COUNT_TOLERANCE = 0.02
-_ATTEMPTS = (1.0, 1.25, 1.6, 2.1, 2.8)
+_FINEST_WRAP = 10_000
+"""Finer meshes are refined from one of this many elements, which bounds the voxel grid."""
+_SMOOTHINGS = (1.0, 1.25, 1.6, 2.1, 2.8)
 """Each attempt smooths away more, by this factor, in case the last met a detail it cannot mesh."""
 
 
@@ -31,17 +40,10 @@ def prepare(cad: Surface, elements: int, *, trusted: bool = False) -> Surface:
     A mesh that is fit as it stands is returned unchanged. `trusted` says that this function made
     `cad`, so that its shape needs no repair.
     """
-    if _is_manifold(cad):
-        if cad.volume < 0:
-            cad = dataclasses.replace(cad, faces=cad.faces[:, ::-1])
-        if not flaw(cad) and (trusted or _is_plain_solid(cad)):
-            if abs(len(cad) / elements - 1) <= _COUNT_TOLERANCE and (trusted or _is_even(cad)):
-                return cad
-            surface = _remesh_in_place(cad, elements)
-            if not _fault(surface, elements):
-                return surface
-    for smoothing in _ATTEMPTS:
-        surface = _wrap(cad, elements, smoothing)
+    sound = _sound_solid(cad, trusted)
+    if sound and _is_near(len(sound), elements) and (trusted or _is_even(sound)):
+        return sound
+    for surface in _attempts(cad, sound, elements):
         fault = _fault(surface, elements)
         if not fault:
             return surface
@@ -51,19 +53,36 @@ def prepare(cad: Surface, elements: int, *, trusted: bool = False) -> Surface:
     )
 
 
-def _is_manifold(cad: Surface) -> bool:
-    """Whether the mesh is closed, with triangles good enough to be edited."""
-    return (
-        smallest_angles(cad).min() >= SMALLEST_ANGLE
-        and np.bincount(cad.faces.ravel()).max() <= MOST_NEIGHBOURS
-        and is_closed(cad)
-    )
+def _attempts(cad: Surface, sound: Surface | None, elements: int) -> Iterator[Surface]:
+    """Yield meshes of the CAD, the most faithful first."""
+    if sound:
+        yield _remeshed(sound, elements)
+    for smoothing in _SMOOTHINGS:
+        wrapped = _wrapped(cad, min(elements, _FINEST_WRAP), smoothing)
+        if elements <= _FINEST_WRAP or flaw(wrapped):
+            yield wrapped
+        else:
+            yield _remeshed(wrapped, elements, cad)
+            yield _remeshed(wrapped, elements)
 
 
-def _is_plain_solid(cad: Surface) -> bool:
-    """Whether little of the surface faces the surface itself, as a hollow or a slot would."""
-    reach = TriangleTree(cad.triangles).cast(cad.centroids, cad.normals)
-    return bool(np.average(np.isfinite(reach), weights=cad.areas) < 0.04)
+def _sound_solid(cad: Surface, trusted: bool) -> Surface | None:
+    """Return the CAD, wound outwards, if it is a closed solid whose own triangles can be edited."""
+    if (
+        smallest_angles(cad).min() < SMALLEST_ANGLE
+        or np.bincount(cad.faces.ravel()).max() > MOST_NEIGHBOURS
+        or not is_closed(cad)
+    ):
+        return None
+    solid = cad if cad.volume > 0 else dataclasses.replace(cad, faces=cad.faces[:, ::-1])
+    # In a hollow, a bore or a slot, the surface faces itself.
+    faces_itself = np.isfinite(TriangleTree(solid.triangles).cast(solid.centroids, solid.normals))
+    is_plain = trusted or np.average(faces_itself, weights=solid.areas) < 0.04
+    return solid if is_plain and not flaw(solid) else None
+
+
+def _is_near(count: int, wanted: int) -> bool:
+    return abs(count / wanted - 1) <= _COUNT_TOLERANCE
 
 
 def _is_even(surface: Surface) -> bool:
@@ -77,41 +96,52 @@ def _is_thin(surface: Surface) -> bool:
 
 
 def _fault(surface: Surface, elements: int) -> str | None:
-    if abs(len(surface) / elements - 1) > _COUNT_TOLERANCE:
+    if not _is_near(len(surface), elements):
         return f"{len(surface)} elements"
     return flaw(surface) or ("walls that are too thin" if _is_thin(surface) else None)
 
 
-def _remesh_in_place(cad: Surface, elements: int) -> Surface:
-    tree = TriangleTree(cad.triangles)
-    surface = remesh(cad, elements, lambda points, normals: tree.closest(points, normals).points)
-    under = tree.closest(surface.centroids, surface.normals).elements
-    return Surface(*weld(surface.triangles), cad.invented[under], cad.frame)
+def _remeshed(start: Surface, elements: int, cad: Surface | None = None) -> Surface:
+    """Mesh a closed surface anew. If it stands in for `cad`, draw the new vertices onto that."""
+    tree = TriangleTree(start.triangles)
+    fine, coarse = (ideal_edge(start.areas.sum(), count) for count in (elements, len(start)))
+    exact = TriangleTree(cad.triangles) if cad else None
+    surface = remesh(start, elements, _onto(tree, exact, min(0.25 * fine, 0.1 * coarse)))
+    under = tree.closest(surface.centroids, surface.area_vectors).elements
+    return Surface(*weld(surface.triangles), start.invented[under], start.frame)
 
 
-def _wrap(cad: Surface, elements: int, smoothing: float) -> Surface:
+def _onto(shape: TriangleTree, cad: TriangleTree | None, reach: float) -> Projection:
+    """Return the projection onto `shape`, and from there onto `cad` if that is within `reach`."""
+
+    def project(points: Floats, facing: Floats) -> Floats:
+        near = shape.closest(points, facing).points
+        if cad is None:
+            return near
+        exact = cad.closest(near)
+        return np.where(exact.distances[:, None] < reach, exact.points, near)
+
+    return project
+
+
+def _wrapped(cad: Surface, elements: int, smoothing: float) -> Surface:
     """Mesh an envelope of the CAD, drawn back onto the CAD wherever that is near."""
     x, y, z = np.ptp(cad.vertices, axis=0)
     size = max(x, y, z)
     # A rounded body has about 60 % of its box's area.
     edge = ideal_edge(max(1.2 * (x * y + y * z + z * x), 0.5 * size**2), elements)
-    voxel = float(np.clip(edge / 4, size * _FINEST_VOXEL, size * _COARSEST_VOXEL))
-    clearance = smoothing * max(1.3 * voxel, 0.3 * edge)
-    ball = max(size * _NARROWEST_GAP / 2, clearance + smoothing * max(1.5 * voxel, 0.4 * edge))
+    detail = smoothing * edge
+    voxel = min(detail / 4, size * _COARSEST_VOXEL)
+    clearance = max(1.3 * voxel, 0.3 * detail)
+    ball = max(size * _NARROWEST_GAP / 2, clearance + max(1.5 * voxel, 0.4 * detail))
     shell = envelope(cad.triangles, voxel, ball, clearance)
 
     cad_tree = TriangleTree(cad.triangles)
-    steps = _steps_back(shell, cad_tree, clearance, voxel, smoothing * _THINNEST_WALL * edge)
+    steps = _steps_back(shell, cad_tree, clearance, voxel, _THINNEST_WALL * detail)
     shape = TriangleTree((shell.vertices + 0.99 * steps)[shell.faces])
-    snap = min(0.4 * voxel, 0.06 * edge)
-
-    def project(points: Floats, normals: Floats) -> Floats:
-        near = shape.closest(points, normals).points
-        exact = cad_tree.closest(near)
-        return np.where(exact.distances[:, None] < snap, exact.points, near)
-
+    project = _onto(shape, cad_tree, min(0.4 * voxel, 0.06 * edge))
     surface = remesh(plain_surface(shell.vertices + 0.7 * steps, shell.faces), elements, project)
-    under = cad_tree.closest(shape.closest(surface.centroids, surface.normals).points)
+    under = cad_tree.closest(shape.closest(surface.centroids, surface.area_vectors).points)
     invented = (under.distances > size * _INVENTED_BEYOND) | cad.invented[under.elements]
     return Surface(*weld(surface.triangles), invented, cad.frame)
 

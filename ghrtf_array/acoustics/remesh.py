@@ -9,7 +9,7 @@ from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Floats, Indices
 
 Projection = Callable[[Floats, Floats], Floats]
-"""Takes points (n, 3) near a shape and their normals (n, 3), and returns points on it."""
+"""Takes points (n, 3) near a shape and the way each faces (n, 3), and returns points on it."""
 
 _SHORT, _LONG = 0.7, 1.45
 """Edges outside these multiples of the ideal length are collapsed or split."""
@@ -31,8 +31,7 @@ def plain_surface(vertices: Floats, faces: Indices) -> Surface:
 
 def vertex_normals(surface: Surface) -> Floats:
     """Return outward unit normals at the vertices, (vertices, 3)."""
-    means = _mean_round_vertices(surface, surface.area_vectors / (surface.areas[:, None] + 1e-200))
-    return means / (np.linalg.norm(means, axis=1, keepdims=True) + 1e-200)
+    return _unit(_mean_round_vertices(surface, _unit(surface.area_vectors)))
 
 
 def remesh(start: Surface, elements: int, project: Projection) -> Surface:
@@ -58,6 +57,11 @@ def remesh(start: Surface, elements: int, project: Projection) -> Surface:
         mesh.flip(for_valence=False)
         _follow_creases(mesh, project)
     return _as_surface(mesh)
+
+
+def _unit(vectors: Floats) -> Floats:
+    """Normalise vectors (n, 3), but leave zero as zero: triangles may pass through a line."""
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-200)
 
 
 def _as_surface(mesh: EditableMesh) -> Surface:
@@ -125,11 +129,10 @@ def _where_planes_meet(surface: Surface, project: Projection, targets: Floats) -
     On a smooth shape those planes agree and leave the vertex free to slide. At a crease they do
     not, and hold it on the line where they meet (Ohtake and Belyaev, 2002).
     """
-    feet = project(surface.centroids, surface.normals)
+    feet = project(surface.centroids, surface.area_vectors)
     gaps = feet - surface.centroids
-    lengths = np.linalg.norm(gaps, axis=1, keepdims=True)
-    is_off = lengths > 1e-3 * surface.edge_lengths.mean()
-    normals = np.where(is_off, gaps / (lengths + 1e-300), surface.normals)
+    is_off = np.linalg.norm(gaps, axis=1, keepdims=True) > 1e-3 * surface.edge_lengths.mean()
+    normals = _unit(np.where(is_off, gaps, surface.area_vectors))
     squares = _mean_round_vertices(surface, (normals[:, None] * normals[..., None]).reshape(-1, 9))
     pulls = _mean_round_vertices(surface, normals * np.sum(normals * feet, axis=1, keepdims=True))
     system = squares.reshape(-1, 3, 3) + _EVENNESS * np.eye(3)
@@ -140,9 +143,9 @@ def _follow_creases(mesh: EditableMesh, project: Projection) -> None:
     """Flip the edges that cut across a crease when the other diagonal would run along it."""
     quads = mesh.quads()
     a, b, left, right = mesh.points[quads.T]
-    normals = np.cross(b - a, left - right)
+    normals = _unit(np.cross(b - a, left - right))
     # The diagonals pass each other at this distance, so no flip can gain more.
-    apart = np.abs(np.sum((left - a) * normals, axis=1)) / np.linalg.norm(normals, axis=1)
+    apart = np.abs(np.sum((left - a) * normals, axis=1))
     worthwhile = 0.04 * np.linalg.norm(b - a, axis=1).mean()
     bent = apart > worthwhile
     now, flipped = (

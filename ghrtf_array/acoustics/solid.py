@@ -40,12 +40,13 @@ def envelope(triangles: Floats, voxel: float, ball: float, clearance: float) -> 
 
     radius = ball / voxel
     level = radius - clearance / voxel + 0.3  # Voxel centres overstate distances a little.
+    blur = 0.6 * clearance / voxel
     room = ndimage.distance_transform_edt(~walls)
     outside = _reached(room > radius)
     walls |= (hollows := _hollows(room, outside, radius))
-    depth = _depth(_rolled(walls, radius) if hollows.any() else outside)
-    if (struts := _struts(depth > level, clearance / voxel)).any():
-        depth = _depth(_rolled(walls | struts, radius))
+    depth = _depth(_rolled(walls, radius) if hollows.any() else outside, blur)
+    if (struts := _struts(depth > level + blur, clearance / voxel)).any():
+        depth = _depth(_rolled(walls | struts, radius), blur)
     vertices, faces, _, _ = marching_cubes(
         depth, level, gradient_direction="ascent", method="lorensen"
     )
@@ -57,8 +58,8 @@ def _rolled(walls: Mask, radius: float) -> Mask:
     return _reached(ndimage.distance_transform_edt(~walls) > radius)
 
 
-def _depth(outside: Mask) -> Floats:
-    return ndimage.gaussian_filter(ndimage.distance_transform_edt(~outside), 0.8)
+def _depth(outside: Mask, blur: float) -> Floats:
+    return ndimage.gaussian_filter(ndimage.distance_transform_edt(~outside), blur)
 
 
 def _struts(solid: Mask, radius: float) -> Mask:

@@ -7,7 +7,6 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -17,6 +16,7 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import PathLike, existing_file
+from ghrtf_array.io.polygons import triangulate
 from ghrtf_array.io.text import parse_xml, read_text
 
 MAX_FACES = 5_000_000
@@ -132,6 +132,7 @@ def _read_obj(file: Path) -> Mesh:
     text = read_text(file, _WHAT, megabytes=MAX_MEGABYTES).replace("\\\n", " ")
     vertices: list[list[str]] = []
     corners: list[int] = []
+    counts: list[int] = []
     for line in re.finditer(r"^[ \t]*([vf])[ \t]+([^#\n]*)", text, re.MULTILINE):
         words = line[2].split()
         if line[1] == "v":
@@ -139,13 +140,13 @@ def _read_obj(file: Path) -> Mesh:
             continue
         numbers = [int(word.partition("/")[0]) for word in words]
         # Negative numbers count back from the latest vertex.
-        polygon = [number - 1 if number > 0 else len(vertices) + number for number in numbers]
-        for second, third in pairwise(polygon[1:]):
-            corners += polygon[0], second, third
-        _check_count(len(corners) // 3, file)
+        corners += [number - 1 if number > 0 else len(vertices) + number for number in numbers]
+        counts.append(len(numbers))
+        _check_count(len(corners) - 2 * len(counts), file)
     if corners and not 0 <= min(corners) <= max(corners) < len(vertices):
         raise ValueError("a face names a vertex that is not there")
-    return Mesh(np.array(vertices, dtype=float)[corners].reshape(-1, 3, 3))
+    points = np.array(vertices, dtype=float)[corners].reshape(-1, 3)
+    return Mesh(triangulate(points, np.array(counts, dtype=int)))
 
 
 def _read_ply(file: Path) -> Mesh:
@@ -210,9 +211,13 @@ def _dae_pieces(document: Any, file: Path) -> Iterator[Placed]:
             node = node.controller
             placement = placement @ node.bind_shape_matrix
         for primitive in node.geometry.primitives:
-            faces = primitive.triangleset() if hasattr(primitive, "triangleset") else primitive
-            if len(faces) and faces.vertex_index.shape[1] == 3:
-                yield faces.vertex[faces.vertex_index].astype(float), placement
+            if not len(primitive):
+                continue
+            corners = primitive.vertex[primitive.vertex_index].astype(float)
+            if hasattr(primitive, "vcounts"):
+                yield triangulate(corners, np.asarray(primitive.vcounts)), placement
+            elif corners.shape[1] == 3:
+                yield corners, placement
 
 
 _READERS: dict[str, Callable[[Path], Mesh]] = {

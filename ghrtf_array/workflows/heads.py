@@ -17,7 +17,7 @@ from ghrtf_array.workflows.head_options import HeadOptions
 _log = logging.getLogger(__name__)
 
 MAX_ELEMENTS = 500_000
-_RECIPE = 3
+_RECIPE = 4
 """Raised whenever `prepare` changes its results, so that cached ones are passed over."""
 
 
