@@ -13,7 +13,7 @@
   <arg name="use_sim_time" default="true" description="Run the nodes on the recording's time, from /clock."/>
 
   <!-- A node takes if_set.NAME as NAME, unless it is empty. -->
-  <node pkg="ghrtf_array" exec="replay_node" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+  <node pkg="ghrtf_array" exec="replay_node" namespace="$(var namespace)" output="screen">
     <param from="$(var config)"/>
     <param name="if_set.input" value="$(var input)" type="str"/>
     <param name="wait_for" value="[doa_node, beamformer_node]"/>
@@ -26,19 +26,22 @@
     <param name="if_set.topic" value="$(var topic)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
   </node>
-  <!-- Here a late answer is better than none, so the nodes are told to drop nothing. -->
-  <node pkg="ghrtf_array" exec="doa_node" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+  <!-- Here a late answer is better than none, so the nodes are told to drop nothing.
+       They end by themselves, because Humble's launch XML has no on_exit. -->
+  <node pkg="ghrtf_array" exec="doa_node" namespace="$(var namespace)" output="screen">
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
+    <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
-  <node pkg="ghrtf_array" exec="beamformer_node" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+  <node pkg="ghrtf_array" exec="beamformer_node" namespace="$(var namespace)" output="screen">
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
+    <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
 </launch>

@@ -1,6 +1,7 @@
 """What doa_node and beamformer_node share: audio in, noise, transforms and diagnostics."""
 
 import logging
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import partial
@@ -14,7 +15,7 @@ from ghrtf_array.listen.beamformer import Beamformer
 from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.nodes.audio_input import AudioInput
-from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
 from ghrtf_array.nodes.feed import Feed, Piece
 from ghrtf_array.nodes.noise_services import NoiseServices
@@ -28,6 +29,7 @@ Stage = TypeVar("Stage", Localiser, Beamformer)
 
 _USUAL_RATE = 16000
 _TF_DEPTH = 100
+_SECONDS_FOR_LEADER = 20
 
 
 class ListeningNode(BaseNode, ABC, Generic[Stage]):
@@ -51,6 +53,7 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         self._follows_tf = False
         self._losses = Recent()
         self._delay_ns = 0
+        self._leader_due = time.monotonic() + _SECONDS_FOR_LEADER
 
     @abstractmethod
     def make_stage(self, sample_rate: int, noise: NoiseProfile | None) -> Stage:
@@ -64,6 +67,8 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         """Subscribe. Last of all, so that whoever sees the subscription finds the node ready."""
         self.follow_tf(self.orientation.fixed_frame or "")
         Diagnostics(self, self.frame, self._report)
+        if self.parameters[ListenOptions].end_with:
+            self.every(TICK, self._end_with_leader)
         self._input = AudioInput(self, self.feed, self._take)
         source = self.parameters[ArrayOptions].array or "the bundled head"
         _log.info("Ready, with the %d microphones of %s.", self.model.microphones, source)
@@ -80,6 +85,14 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
     def stamp_ns(self, position: float) -> int:
         """Return when the sound at a position, in frames, reached the microphones."""
         return self.feed.timeline.stamp_ns(position)
+
+    def _end_with_leader(self) -> None:
+        leader = (self.parameters[ListenOptions].end_with, self.get_namespace())
+        if leader in self.get_node_names_and_namespaces():
+            self._leader_due = 0.0
+        elif time.monotonic() > self._leader_due:
+            _log.info("Ending, because %s is not running.", leader[0])
+            self.finish()
 
     def _add_transforms(self, static: bool, message: Any) -> None:
         for transform in message.transforms:

@@ -89,6 +89,7 @@ class ListenOptions(Options):
     save_noise_to: Path = option(
         Path("~/.ros/ghrtf_noise.h5"), "Where save_noise writes.", live=True
     )
+    end_with: str | None = option(None, "A node, such as replay_node, whose end is this one's too.")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from ghrtf_array.nodes.results import Results
 _log = logging.getLogger(__name__)
 
 _POLL = 0.05
+_SECONDS_FOR_NAMED_NODES = 60
 _SECONDS_TO_ACKNOWLEDGE = 1
 
 
@@ -85,6 +86,7 @@ class ReplayNode(BaseNode):
         wanted = self.parameters[ReplayOptions].wait_for
         topic = self.resolve_topic_name("audio_stamped")
         _log.info("Waiting for %s to subscribe to %s.", " and ".join(wanted) or "a node", topic)
+        deadline = time.monotonic() + _SECONDS_FOR_NAMED_NODES
         while not self.stopping.wait(_POLL):
             names = [
                 subscriber.node_name
@@ -97,6 +99,8 @@ class ReplayNode(BaseNode):
                 self._output.describe()
                 _log.info("Playing %s.", self.parameters[ReplayOptions].input)
                 return
+            if (absent := sorted(set(wanted) - set(names))) and time.monotonic() > deadline:
+                raise InputError(f"{absent[0]} has not subscribed to {topic}. See what it said.")
 
     def _conclude(self) -> None:
         if self._ended_at is None or not self._results.are_complete(self._played, self._ended_at):

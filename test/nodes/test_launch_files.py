@@ -65,7 +65,6 @@ def test_the_default_files_hold_the_defaults(graph):
     replay = launched(graph, "replay.launch.xml", input="a.wav")["replay_node"]
     assert (replay[InputOptions], replay[options.ReplayOptions].rate) == (InputOptions(), 1)
     assert replay[options.ReplayOptions].wait_for == ("doa_node", "beamformer_node")
-    assert all(node.ends_launch for node in read_launch("replay.launch.xml", input="a").nodes)
 
 
 @pytest.mark.ros

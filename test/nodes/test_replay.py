@@ -40,8 +40,8 @@ def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere
     clouds = graph.record(PointCloud2, "lab/sources")
     out = graph.folder / "my results"
     arguments = {"input": bag, "array": sphere_sofa, "out": out, "rate": 4, "namespace": "lab"}
-    replay = graph.launch("replay.launch.xml", **arguments)["replay_node"]
-    assert replay.ends() == 0
+    nodes = graph.launch("replay.launch.xml", **arguments)
+    assert [node.ends() for node in nodes.values()] == [0, 0, 0]
 
     with (out / "estimates.csv").open() as file:
         columns = ("time", "id", "azimuth", "elevation", "confidence")
@@ -59,7 +59,7 @@ def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere
     metrics = json.loads((out / "metrics.json").read_text())
     assert metrics["mean_error_deg"] < 2
     assert metrics["detection_rate"] > 0.85
-    assert replay.lines("Report:", str(out / "report.html"))
+    assert nodes["replay_node"].lines("Report:", str(out / "report.html"))
     beam, rate = read_audio(out / "beam.wav")
     assert (len(beam), rate) == (pytest.approx(48000, abs=600), 16000)
     assert np.corrcoef(beam[32000:47000, 0], SOUND[32000:47000])[0, 1] > 0.98

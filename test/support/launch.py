@@ -11,11 +11,11 @@ from ghrtf_array.bundled import bundled_file
 SHARE = bundled_file("package.xml").parent
 _ATTRIBUTES = {
     "arg": {"name", "default", "description", "value"},
-    "node": {"pkg", "exec", "name", "namespace", "output", "on_exit", "args", "if", "unless"},
+    "node": {"pkg", "exec", "name", "namespace", "output", "args", "if", "unless"},
     "param": {"name", "value", "type", "from"},
     "remap": {"from", "to"},
     "include": {"file", "if", "unless"},
-    "executable": {"cmd", "output", "on_exit", "if", "unless"},
+    "executable": {"cmd", "output", "if", "unless"},
 }
 
 
@@ -23,7 +23,6 @@ _ATTRIBUTES = {
 class LaunchedNode:
     executable: str
     ros_arguments: list
-    ends_launch: bool
 
 
 @dataclass
@@ -77,7 +76,7 @@ def _node(get, children):
             is_text = "type" in child or not child["value"]
             value = json.dumps(child["value"], ensure_ascii=False) if is_text else child["value"]
             words += ["-p", f"{child['name']}:={value}"]
-    return LaunchedNode(get["exec"], words, get.get("on_exit") == "shutdown")
+    return LaunchedNode(get["exec"], words)
 
 
 def _attributes(element, values):
