@@ -4,7 +4,7 @@ RUN := . .venv/bin/activate && tools/isolated.sh
 # Most tests share the cores, a thread each. Those with real nodes run alone, in real time.
 PARALLEL := env OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: setup demo test test-slow test-oldest lint colcon
+.PHONY: setup demo test test-slow test-oldest lint colcon install-check
 
 setup:
 	@tools/setup.sh
@@ -31,3 +31,6 @@ lint: setup
 
 colcon: setup
 	$(RUN) tools/check_colcon.sh
+
+install-check: setup
+	tools/check_install.sh
