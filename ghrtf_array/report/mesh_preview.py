@@ -32,8 +32,8 @@ def write_preview(path: PathLike, surface: Surface, distances: Floats) -> None:
 
     figure = Figure(figsize=(11, 11.6), dpi=110)
     grid = figure.add_gridspec(2, 2, left=0, right=1, bottom=0.08, top=0.96, wspace=0, hspace=0.08)
-    for cell, (title, view) in zip(grid, _VIEWS.items(), strict=False):
-        axes = figure.add_subplot(cell)
+    for cell, (title, view) in enumerate(_VIEWS.items()):
+        axes = figure.add_subplot(grid[cell])
         axes.set_title(title, color=INK)
         _draw_axes(axes, draw_head(axes, surface, view, colours, edges=True))
     bar = figure.add_axes((0.1, 0.05, 0.35, 0.015))

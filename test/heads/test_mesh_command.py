@@ -19,7 +19,7 @@ def test_a_hollow_link_becomes_a_surface_that_reads_back_unchanged(ghrtf, tmp_pa
     urdf, out = tmp_path / "robot.urdf", tmp_path / "new" / "head.ply"
     urdf.write_text(
         """<robot name="r"><link name="tête 1"><visual><origin xyz="0 0 0.4"/><geometry>
-        <mesh filename="shell.stl" scale="0.001 0.001 0.001"/></geometry></visual></link></robot>""",
+        <mesh filename="shell.stl" scale="1e-3 1e-3 1e-3"/></geometry></visual></link></robot>""",
         encoding="utf-8",
     )
     result = ghrtf("mesh", urdf, "--elements", 1000, "--out", out)
