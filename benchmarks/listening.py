@@ -270,7 +270,7 @@ def main():
     parser.add_argument("--odas", type=Path, help="the odaslive binary")
     parser.add_argument("--array", type=Path, help="by default, the bundled one")
     parser.add_argument("--seed", type=int, default=100)
-    parser.add_argument("--scenes", type=int, default=10, help="for each case")
+    parser.add_argument("--scenes", type=int, default=8, help="for each case")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}")

@@ -53,6 +53,11 @@ def results(model, samples, odas):
     for name, run in systems.items():
         yield f"CPU s to start: {name}", f"{run(samples[:_SHORT]):.2f}"
 
+    walker = Talker(bundled_speech(0), speed=60)
+    moving = render(Stage(model), Scene((walker,), duration=12)).samples
+    cost = _running_cost(lambda x: _our_seconds(model, x, _FILE_BLOCK), moving)
+    yield "CPU s per s: ours, steering anew at every estimate", f"{cost:.4f}"
+
     large = sphere_model(sphere_directions(32), 0.0875)
     heard = render(Stage(large), Scene((Talker(bundled_speech(0), 40, 10),), duration=20)).samples
     cost = _running_cost(lambda x: _our_seconds(large, x, _FILE_BLOCK), heard)

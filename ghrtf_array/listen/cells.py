@@ -18,11 +18,13 @@ BAND_BINS = 2
 
 _MAX_MODES = 16
 """A larger array is reduced to its strongest modes, which keeps most accuracy at a small cost."""
-_ECHO = 0.02
+_ECHO = 0.04
 """The room's echo, as a share of the sound's power, that is whitened out along with the noise."""
 _BUILD_ERROR = 0.05
 """The share of that which is uncorrelated, so that whitening does not magnify build errors."""
-_ABOVE_NOISE = 2.0
+_ABOVE_NOISE, _ABOVE_ONE_WAVE = 1.5, 4.0
+"""Noise masks up to the first times its power, plus the second over its number of dimensions:
+that of a single fan or hum flickers more than hiss does."""
 _ECHO_DECAY = 0.7
 """Power left after one hop in a room with an RT60 of 0.6 s."""
 _LEAST_NOVELTY = 0.2
@@ -106,8 +108,11 @@ class CellFinder:
         self._echo = np.zeros(bands, np.float32)
         self._blocks = 0
 
-    def find(self, spectra: Complexes) -> Cells | None:
-        """Return the cells, if any, of one block (mics, hops, bands x BAND_BINS)."""
+    def find(self, spectra: Complexes, leak: Floats) -> Cells | None:
+        """Return the cells, if any, of one block (mics, hops, bands x BAND_BINS).
+
+        `leak` (bands,) is the power that may have come from lower frequencies.
+        """
         microphones, hops, _ = spectra.shape
         by_band = spectra.reshape(microphones, hops, -1, BAND_BINS).transpose(2, 1, 3, 0)
         snapshots = np.ascontiguousarray(by_band).reshape(len(by_band), -1, microphones)
@@ -117,10 +122,10 @@ class CellFinder:
         white = snapshots @ self._whitener
         novelty = self._novelty(energy(white.reshape(len(white), hops, -1)))
         best = novelty.max(axis=1)
-        bands = np.flatnonzero(best > _LEAST_NOVELTY)
+        bands = np.flatnonzero((best > _LEAST_NOVELTY) & (self._loudness[-1] > leak))
         if not len(bands):
             return None
-        new = white[bands] * novelty[bands].repeat(BAND_BINS, axis=1)[..., None]
+        new = white[bands] * np.square(novelty[bands]).repeat(BAND_BINS, axis=1)[..., None]
         return Cells(new, bands, best[bands], self._white_steering)
 
     def _novelty(self, heard: Floats) -> Floats:
@@ -150,8 +155,10 @@ class CellFinder:
         matrix = whitener(noise / scale + _ECHO * self._room).astype(np.complex64)
         self._whitener = np.ascontiguousarray(matrix.swapaxes(1, 2))
         self._white_steering = _WhiteSteering(matrix @ self._steering)
-        noise_power = np.sum((matrix @ noise) * matrix.conj(), axis=(1, 2)).real
-        self._noise_mask = (_ABOVE_NOISE * BAND_BINS * noise_power + TINY)[:, None]
+        white_noise = matrix @ noise.astype(complex) @ adjoint(matrix)
+        total = np.einsum("bcc->b", white_noise).real + TINY
+        mask = _ABOVE_NOISE * total + _ABOVE_ONE_WAVE * power(white_noise).sum(axis=(1, 2)) / total
+        self._noise_mask = (BAND_BINS * mask).astype(np.float32)[:, None]
 
     def _is_one_clean_wave(self, snapshots: Complexes) -> bool:
         """Return whether the first sound is a broadband wave from afar, and so not the robot's."""

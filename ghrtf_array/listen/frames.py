@@ -17,6 +17,7 @@ BLOCK_HOPS = 6
 TINY = 1e-36
 """Far below the power of any sound, but within float32."""
 
+_RUMBLE = 190.0
 _RATES = (4000, 768000)
 _LOUDEST = 2.0**40
 
@@ -32,11 +33,17 @@ class Stft:
         self.hop = int(fft.next_fast_len(round(HOP_SECONDS * sample_rate), real=True))
         self.length = 2 * self.hop
         self.frequencies = np.fft.rfftfreq(self.length, 1 / sample_rate)
+        self.rumble_bins = int(np.sum(self.frequencies < _RUMBLE))
         sine = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length)
         # Scaled so that a squared spectrum is a power density, the same at every sample rate.
         scale = np.sqrt(self.hop * sample_rate)
         self._analysis = (sine / scale).astype(np.float32)
         self._synthesis = (sine * scale).astype(np.float32)
+
+    def rumble_leakage(self, frequencies: Floats) -> Floats:
+        """Return at most what share of hum and rumble the window spreads to `frequencies`."""
+        bins_away = np.maximum((frequencies - _RUMBLE) / self.frequencies[1], 1)
+        return 1 / bins_away**4
 
     def analyse(self, samples: Floats) -> Complexes:
         """Return spectra (channels, n, bins) of samples (channels, n + 1 hops)."""

@@ -11,10 +11,10 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.ambiguity import Ambiguity, find_ambiguity
-from ghrtf_array.listen.cells import BAND_BINS, CellFinder
+from ghrtf_array.listen.cells import BAND_BINS, CellFinder, Cells
 from ghrtf_array.listen.coverage import Coverage, steering_table
 from ghrtf_array.listen.estimates import Estimate, Source
-from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft
+from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, power
 from ghrtf_array.listen.grid import SearchGrid
 from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.noise import NoiseProfile
@@ -119,16 +119,22 @@ class Localiser:
         if self.health.update(block[:, self._stft.hop :].T):
             self._choose_sides()
             self._start_listening()
-        usable, cells = self.health.usable, None
-        if len(usable) > 1 and self._sounds_throughout(block):
-            block = block if len(usable) == len(block) else block[usable]
-            cells = self._cells.find(self._stft.analyse(block)[..., self._bins])
-        self._peaks.add(time, self._rotation, cells)
+        self._peaks.add(time, self._rotation, self._find_cells(block))
         peaks = list(itertools.islice(self._admitted(), self.options.sources or MAX_SOURCES))
         for source in self._tracker.update(time, peaks, self.options.sources):
             direction = self._reported(source.direction @ self._rotation)
             if direction is not None:
                 yield Source(source.id, direction, source.confidence)
+
+    def _find_cells(self, block: Floats) -> Cells | None:
+        usable = self.health.usable
+        if len(usable) < 2 or not self._sounds_throughout(block):
+            return None
+        block = block if len(usable) == len(block) else block[usable]
+        offsets = np.einsum("cn->c", block)[:, None] / block.shape[1]
+        spectra = self._stft.analyse(block - offsets)
+        rumble = power(spectra[..., : self._stft.rumble_bins]).sum() / spectra[..., 0].size
+        return self._cells.find(spectra[..., self._bins], rumble * self._leakage)
 
     def _sounds_throughout(self, block: Floats) -> bool:
         """Digital silence, even in part of a block, would pass for a very low noise floor."""
@@ -161,6 +167,7 @@ class Localiser:
             )
         self._bins = slice(bins[0], bins[0] + len(bins) // BAND_BINS * BAND_BINS)
         self._frequencies = frequencies[self._bins].reshape(-1, BAND_BINS).mean(axis=1)
+        self._leakage = self._stft.rumble_leakage(self._frequencies)
         self._grid = SearchGrid(model, self._coverage, self._frequencies[-1])
         self._steering = steering_table(model, self._frequencies, self._grid.directions)
 

@@ -47,8 +47,8 @@ class _Block:
     def __init__(self, time: float, rotation: Floats, cells: Cells) -> None:
         self.time, self.rotation, self._cells = time, rotation, cells
         spectrum, prior = self._spectrum(cells.fit()), _PRIOR * cells.novelty
-        # Each spectrum is divided by its mean; one that fits nowhere stays low everywhere.
-        mean = np.einsum("cd->c", spectrum) / spectrum.shape[1] + 1 / (1 - _SHARPNESS)
+        # Each spectrum is divided by its mean, or by a random cell's if it fits nowhere.
+        mean = np.maximum(np.einsum("cd->c", spectrum) / spectrum.shape[1], 1 / (1 - _SHARPNESS))
         self._scale = (prior / ((1 - prior) * mean))[:, None]
         self.votes = self._votes(spectrum)
         """(cells, directions)."""

@@ -14,7 +14,7 @@ from ghrtf_array.model import ArrayModel
 FLOOR_OFF = -100.0
 """A floor on white-noise gain, in dB, at or below which there is none."""
 
-_RESPONSES_AT_ONCE = 2048
+_DIRECTIONS_AT_ONCE = 200
 _LOADINGS = np.logspace(-7, 3, 31)
 """The diagonal loadings that are tried, relative to the mean eigenvalue."""
 
@@ -33,11 +33,12 @@ def model_diffuse_covariance(model: ArrayModel, frequencies: Floats) -> Complexe
     """Return C (frequencies, mics, mics) from the stored directions, each weighed by its area."""
     areas = Coverage(model.directions).areas()
     used = np.flatnonzero(areas)
-    total = np.zeros((len(frequencies), model.microphones, model.microphones), complex)
-    for part in np.array_split(used, 1 + len(used) * model.microphones // _RESPONSES_AT_ONCE):
+    total = np.zeros((len(frequencies), model.microphones, model.microphones), np.complex64)
+    for part in np.array_split(used, 1 + len(used) // _DIRECTIONS_AT_ONCE):
         some = replace(model, responses=model.responses[part], directions=model.directions[part])
-        total += areas[part].sum() * diffuse_covariance(some.transfer(frequencies), areas[part])
-    return total
+        share = float(areas[part].sum())
+        total += share * diffuse_covariance(some.transfer(frequencies), areas[part])
+    return total.astype(complex)
 
 
 def max_directivity_weights(

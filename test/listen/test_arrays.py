@@ -1,6 +1,7 @@
 """Arrays of every shape and size, and channels that fail."""
 
 import dataclasses
+import itertools
 import logging
 
 import numpy as np
@@ -50,6 +51,22 @@ def test_an_ambiguous_array_reports_one_side_and_says_so_once(
     assert ids(estimates) == {1}
     assert median_error(estimates, *reported) < 3
     assert [words in message for message in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize("positions", [SQUARE, LINE[[0, 3]]], ids=["square", "pair"])
+def test_hum_is_silent_even_where_it_looks_like_a_wave_from_the_side(positions):
+    localiser, time = Localiser(free_field_model(positions), RATE), np.arange(4 * RATE) / RATE
+    for mains, harmonics, fall in itertools.product((50, 60), (1, 60), (1, 2)):
+        orders = np.arange(1, harmonics + 1)[:, None]
+        hum = np.sum(np.sin(2 * np.pi * mains * orders * time + orders**2) / orders**fall, axis=0)
+        localiser.reset()
+        assert not ids(localiser.push(np.outer(hum, np.linspace(0.1, 0.12, len(positions)))))
+
+
+def test_two_microphones_find_a_talker_in_a_room():
+    model = free_field_model(LINE[[1, 3]])
+    samples = scene(talker(25), model=model, rt60=0.4).samples
+    assert median_error(Localiser(model, RATE).push(samples), 25) < 5
 
 
 def test_a_ring_above_the_equator_of_a_sphere_tells_up_from_down():

@@ -68,6 +68,12 @@ def test_gain_changes_nothing(speech, gain):
     assert strongest(locate(gain * speech)) == pytest.approx(strongest(locate(speech)), abs=1e-3)
 
 
+def test_an_offset_does_not_hide_quiet_speech(speech):
+    assert strongest(locate(speech / 30 + 0.2)) == pytest.approx(
+        strongest(locate(speech)), abs=0.01
+    )
+
+
 def silences():
     random, time = np.random.default_rng(0), np.arange(5 * RATE)[:, None] / RATE
     hiss = random.standard_normal((len(time), 8))
