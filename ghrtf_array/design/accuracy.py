@@ -17,7 +17,7 @@ BLIND = 90.0
 _STEP = np.radians(1)
 _RIDGE = 1e-4
 _LEAST_SEPARATION = np.cos(np.radians(20))
-_GRID_NEIGHBOURS = 6
+_GRID_NEIGHBOURS = 10
 
 
 class DirectionErrors:

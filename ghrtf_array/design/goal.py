@@ -103,7 +103,16 @@ def rank_table(
     return RankTable.joined(tables)
 
 
-def in_sector(directions: Floats, options: GoalOptions) -> Mask:
+def exact_ranks(database: Database, goal: Goal, arrays: Indices) -> Floats:
+    """Return the effective rank of each row of elements in `arrays` (n, microphones)."""
+    ranks = []
+    for batch in blocks(len(arrays), max(1, 400 // arrays.shape[1])):
+        ghrtfs = database.pressure(goal.directions, arrays[batch].ravel(), goal.frequency_indices)
+        ranks += parallel_map(goal.rank, np.split(ghrtfs, len(arrays[batch]), axis=2))
+    return np.array(ranks)
+
+
+def _in_sector(directions: Floats, options: GoalOptions) -> Mask:
     """Return which of `directions` (n, 3) are within the ranges of azimuth and elevation."""
     azimuth, elevation = to_angles(directions)
     start, end = options.azimuth_range
@@ -121,7 +130,7 @@ def _directions(options: GoalOptions) -> Floats:
     count = usual
     while count <= usual * _MOST_REFINEMENT:
         directions = lattice(count)
-        directions = directions[in_sector(directions, options)]
+        directions = directions[_in_sector(directions, options)]
         if len(directions) >= usual // 2:
             return directions
         count *= 2

@@ -8,8 +8,9 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.design import genetic, search
+from ghrtf_array.design.goal import Goal, exact_ranks
 from ghrtf_array.design.options import SearchOptions
-from ghrtf_array.design.problem import Found, Problem
+from ghrtf_array.design.problem import Problem
 from ghrtf_array.design.rating import RatedHead
 from ghrtf_array.directions import to_angles
 from ghrtf_array.progress import Progress, no_progress
@@ -29,6 +30,7 @@ class Placement:
 def place(
     layouts: Sequence[Problem],
     head: RatedHead,
+    goal: Goal,
     options: SearchOptions,
     progress: Progress = no_progress,
 ) -> Placement:
@@ -41,18 +43,19 @@ def place(
         run, usual = search.anneal, search.default_evaluations(count)
     evaluations = (options.evaluations or usual) // len(layouts)
 
-    def best_of(turn: int) -> tuple[Found, Problem]:
+    def best_of(turn: int) -> tuple[float, Floats, Problem]:
         def report(fraction: float) -> None:
             progress(stage, (turn + fraction) / len(layouts))
 
-        return run(layouts[turn], head.table, evaluations, options.seed, None, report), layouts[
-            turn
-        ]
+        layout = layouts[turn]
+        shortlist = run(layout, head.table, evaluations, options.seed, None, report).shortlist
+        ranks = exact_ranks(head.database, goal, np.array(list(map(layout.elements, shortlist))))
+        return ranks.max(), layout.points(shortlist[ranks.argmax()]), layout
 
-    found, problem = max(map(best_of, range(len(layouts))), key=lambda result: result[0].rank)
+    _, points, problem = max(map(best_of, range(len(layouts))), key=lambda result: result[0])
     progress(stage, 1.0)
     fixed = head.constraints.fixed
-    free = found.points[len(fixed) :]
+    free = points[len(fixed) :]
     azimuths, _ = to_angles(free - head.database.surface.centre)
     # The offset keeps a microphone on the front of the midline first, despite rounding.
     free = free[np.argsort((azimuths + 1) % 360, kind="stable")]

@@ -19,6 +19,7 @@ Choice: TypeAlias = tuple[int, ...]
 _LEAST_SPACING = 1e-6
 """Whatever the spacing, two microphones cannot share a point."""
 _TARGET_TOLERANCE = 0.02
+_SHORTLIST = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,14 +114,15 @@ class Problem:
     def _spread(self, rng: np.random.Generator) -> tuple[Choice, float]:
         choice = tuple(int(rng.integers(len(pool))) for pool in self.pools)
         for _ in range(8):
-            if self.has_room(self._gap(choice)):
+            if self.has_room(self.gap(choice)):
                 break
             for slot in self.movable:
                 sites = np.append(rng.permutation(len(self.pools[slot]))[:1000], choice[slot])
                 choice = moved(choice, slot, sites[self.clearance(choice, slot, sites).argmax()])
-        return choice, self._gap(choice)
+        return choice, self.gap(choice)
 
-    def _gap(self, choice: Choice) -> float:
+    def gap(self, choice: Choice) -> float:
+        """Return the least distance between the sites of `choice`, in metres."""
         return min(self.clearance(choice, k, np.array([site]))[0] for k, site in enumerate(choice))
 
 
@@ -140,6 +142,8 @@ class Found:
     """From the table, so a little under the exact value."""
     evaluations: int
     """How many different arrays were scored."""
+    shortlist: list[Choice]
+    """The best few, whose order by exact rank may differ."""
 
 
 class Tally:
@@ -161,12 +165,12 @@ class Tally:
         self.best_score = -np.inf
         self._problem, self._table = problem, table
         self._target, self._report = target, report
-        self._ranks: dict[tuple[int, ...], float] = {}
+        self._scored: dict[tuple[int, ...], tuple[float, Choice]] = {}
 
     @property
     def spent(self) -> int:
         """How many different arrays have been scored."""
-        return len(self._ranks)
+        return len(self._scored)
 
     @property
     def done(self) -> bool:
@@ -175,22 +179,27 @@ class Tally:
         return on_target or self.spent >= self.budget
 
     def score(self, choice: Choice) -> float:
-        """Return the score of `choice`."""
-        rank = self._rank(choice)
+        """Return the score of `choice`; once the tally is done, a new one gets minus infinity."""
+        elements = tuple(sorted(self._problem.elements(choice).tolist()))
+        if elements in self._scored:
+            return self._scored[elements][0]
+        if self.done:
+            return -np.inf
+        rank = self._table.rank(elements)
         score = rank if self._target is None else -abs(rank - self._target)
+        self._scored[elements] = score, choice
         if score > self.best_score:
             self.best, self.best_score = choice, score
+        if self._report and self.spent % 50 == 0:
+            self._report(self.spent / self.budget)
         return score
+
+    def ranking(self) -> list[Choice]:
+        """Return all the arrays so far, best first."""
+        return [choice for _, choice in sorted(self._scored.values(), reverse=True)]
 
     def found(self) -> Found:
         """Return the best array so far."""
         points, elements = self._problem.points(self.best), self._problem.elements(self.best)
-        return Found(points, elements, self._rank(self.best), self.spent)
-
-    def _rank(self, choice: Choice) -> float:
-        elements = tuple(sorted(self._problem.elements(choice).tolist()))
-        if elements not in self._ranks:
-            self._ranks[elements] = self._table.rank(elements)
-            if self._report and self.spent % 50 == 0:
-                self._report(self.spent / self.budget)
-        return self._ranks[elements]
+        rank = self._table.rank(np.sort(elements))
+        return Found(points, elements, rank, self.spent, self.ranking()[:_SHORTLIST])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 from scipy.special import entr
 
 from ghrtf_array.arrays import Complexes, Floats
@@ -66,5 +66,5 @@ class RankTable:
         # Transposed, the stack is already in Fortran's order, and has the same singular values.
         stack = np.concatenate([self._rows[index] for index in positions], dtype=complex).T
         gram = blas.zherk(1.0, stack, trans=2 if stack.shape[1] < len(stack) else 0, lower=True)
-        powers, _, _ = lapack.zheev(gram, compute_v=False, lower=True, overwrite_a=True)
+        powers = np.linalg.eigvalsh(gram, UPLO="L")
         return float(rank_of_spectrum(np.sqrt(np.maximum(powers, 0))))

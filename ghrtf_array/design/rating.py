@@ -11,7 +11,7 @@ from ghrtf_array.acoustics.database import Database
 from ghrtf_array.acoustics.points import point_pressure
 from ghrtf_array.arrays import Floats
 from ghrtf_array.design.constraints import Constraints
-from ghrtf_array.design.goal import Goal
+from ghrtf_array.design.goal import Goal, exact_ranks
 from ghrtf_array.design.metrics import Performance, predict_performance
 from ghrtf_array.design.problem import Problem
 from ghrtf_array.design.rank import RankTable
@@ -66,22 +66,13 @@ def rate_on_head(
     surface = head.database.surface
     seats = closest_points(surface, positions)
     ghrtfs = point_pressure(head.database, seats.points, seats.elements, goal.directions)
+    rng = np.random.default_rng(seed)
+    random_arrays = [peers.elements(peers.random(rng)) for _ in range(RANDOM_ARRAYS)]
     return Rating(
         model,
         positions,
         goal.rank(ghrtfs[goal.frequency_indices]),
         predict_performance(model, goal.directions),
         surface.normals[seats.elements],
-        _random_ranks(head.database, goal, peers, seed),
+        exact_ranks(head.database, goal, np.array(random_arrays)),
     )
-
-
-def _random_ranks(database: Database, goal: Goal, problem: Problem, seed: int) -> Floats:
-    """These are exact, like the rank that they are set against; a table's are a little low."""
-    rng = np.random.default_rng(seed)
-    arrays = np.array([problem.elements(problem.random(rng)) for _ in range(RANDOM_ARRAYS)])
-    ranks = []
-    for batch in np.array_split(arrays, min(RANDOM_ARRAYS, 1 + arrays.size // 400)):
-        ghrtfs = database.pressure(goal.directions, batch.ravel(), goal.frequency_indices)
-        ranks += [goal.rank(each) for each in np.split(ghrtfs, len(batch), axis=2)]
-    return np.array(ranks)

@@ -1,6 +1,7 @@
 """Where a head's own shape cannot carry a microphone."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ghrtf_array.acoustics.closest import TriangleTree
 from ghrtf_array.acoustics.surface import Surface
@@ -10,9 +11,9 @@ from ghrtf_array.directions import normalised
 _RIM_POINTS = 8
 _RIM_GAP = 0.12
 """How far a seat's rim may be from the surface, in diameters: as on a ball of twice its size."""
-_DOWNWARDS = np.cos(np.radians(50))
-_NECK_HEIGHT, _NECK_RADIUS = 0.1, 0.3
-"""As shares of the head's height and of its width."""
+_DOWNWARDS = np.cos(np.radians(45))
+_LOWER_PART, _BOTTOM, _COLLAR = 0.4, 0.1, 0.06
+"""As shares of the head's height."""
 
 
 def too_sharp(surface: Surface, diameter: float) -> Mask:
@@ -27,11 +28,13 @@ def too_sharp(surface: Surface, diameter: float) -> Mask:
 
 
 def underside(surface: Surface) -> Mask:
-    """Return the elements that face down, at the very bottom of the head or around its neck."""
-    _, width, height = np.ptp(surface.vertices, axis=0)
-    level = (surface.centroids[:, 2] - surface.vertices[:, 2].min()) / height
-    lowest = level <= level.min() + _NECK_HEIGHT
-    neck = np.average(surface.centroids[lowest, :2], axis=0, weights=surface.areas[lowest])
-    off_axis = np.linalg.norm(surface.centroids[:, :2] - neck, axis=1)
-    around_neck = (level < 0.5) & (off_axis < _NECK_RADIUS * width)
-    return (lowest | around_neck) & (surface.normals[:, 2] < -_DOWNWARDS)
+    """Return what faces down on the lower part of the head, and a collar round its very bottom.
+
+    The rim of a cut neck scores well, but only because the model has no body below it.
+    """
+    height = np.ptp(surface.vertices[:, 2])
+    level = (surface.centroids[:, 2] - surface.centroids[:, 2].min()) / height
+    faces_down = surface.normals[:, 2] < -_DOWNWARDS
+    bottom = KDTree(surface.centroids[faces_down & (level < _BOTTOM)])
+    in_collar = bottom.query(surface.centroids)[0] < _COLLAR * height
+    return in_collar | (faces_down & (level < _LOWER_PART))

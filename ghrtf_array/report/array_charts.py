@@ -61,7 +61,8 @@ def beam(performance: Performance, trusted: float) -> Figure:
     ):
         left.plot(FREQUENCIES, each.directivity, label=label, **style)
         right.plot(FREQUENCIES, each.white_noise_gain, **style)
-    left.set(title="Directivity: room noise removed", ylabel="dB", ylim=(0, None))
+    left.set(title="Directivity: room noise removed", ylabel="dB")
+    left.set_ylim(0, 1.1 * performance.ideal_beam.directivity.max())
     right.set(title="White-noise gain: microphone hiss removed", ylabel="dB")
     left.legend(loc="lower right")
     for axes in (left, right):
@@ -72,7 +73,7 @@ def beam(performance: Performance, trusted: float) -> Figure:
 @chart
 def polar_patterns(performance: Performance) -> Figure:
     """The beam from above, at a few frequencies."""
-    figure, row = subplots(1, 4, height=2.9, subplot_kw={"projection": "polar"})
+    figure, row = subplots(1, 4, height=3.3, subplot_kw={"projection": "polar"})
     angles = np.radians(metrics.PATTERN_AZIMUTHS)
     for axes, frequency in zip(row, _POLAR_FREQUENCIES, strict=True):
         for look, pattern in zip(metrics.PATTERN_LOOKS, performance.patterns, strict=True):
@@ -80,7 +81,8 @@ def polar_patterns(performance: Performance) -> Figure:
             label = f"Looking {_AZIMUTH_TICKS[int(look)]}" if axes is row[0] else None
             axes.plot(angles, np.maximum(levels, _PATTERN_FLOOR), label=label)
         axes.set_theta_zero_location("N")
-        axes.set_thetagrids([0, 90, 180, 270], ["front", "L", "back", "R"], size=8)
+        axes.set_thetagrids([0, 90, 180, 270], ["front", "", "back", ""], size=8)
+        axes.tick_params(pad=-1)
         axes.set_rgrids([-20, -10, 0], ["", "\N{MINUS SIGN}10", "0 dB"], angle=-50, size=8)
         axes.set(title=f"{frequency} Hz", ylim=(_PATTERN_FLOOR, 3))
     figure.legend(loc="outside lower center", ncols=2)
@@ -104,8 +106,9 @@ def pattern_maps(performance: Performance) -> Figure:
 def error_map(performance: Performance) -> Figure:
     """Direction error over the sphere."""
     figure, axes = subplots(height=3.7)
-    picture = _azimuth_map(axes, performance.error_map, (-90, 90), "YlOrRd")
-    picture.set_clim(0, max(1.0, np.percentile(performance.error_map, 98)))
+    picture = _azimuth_map(axes, performance.error_map, (-90, 90), "YlGnBu")
+    low, high = np.percentile(performance.error_map, [0, 98])
+    picture.set_clim(0.9 * low, 1.1 * high)
     axes.set(ylabel="Elevation (degrees)", yticks=range(-90, 91, 45))
     figure.colorbar(picture, label="Expected error (degrees)", pad=0.02)
     return figure

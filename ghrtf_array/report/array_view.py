@@ -15,11 +15,19 @@ from ghrtf_array.report.head_picture import CLAY, draw_head
 
 RANK_COLOURS = "viridis"
 KEEP_OUT = "#f0868c"
-VIEWS = {"Front": (0, 0), "Left": (90, 0), "Back": (180, 0), "Right": (-90, 0), "Top": (0, 90)}
+_VIEWS = {
+    "Right": (-90, 0),
+    "Front": (0, 0),
+    "Left": (90, 0),
+    "Back": (180, 0),
+    "Top": (0, 90),
+    "Bottom": (0, -90),
+}
 
 _MM = 1000
 _RANK_TITLE = "Effective rank of one microphone"
-_LIGHTING = {"ambient": 0.62, "diffuse": 0.5, "specular": 0.05, "fresnel": 0}
+_LIGHTING = {"ambient": 0.78, "diffuse": 0.35, "specular": 0.05, "fresnel": 0}
+_CAMERA = {"eye": {"x": 1.35, "y": 1.05, "z": 0.3}, "center": {"x": 0, "y": 0, "z": -0.1}}
 
 
 def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
@@ -30,7 +38,7 @@ def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
     axes = {
         f"{name}axis": {
             "title": {"text": f"{name}, {meaning} (mm)"},
-            "range": _mm(centre + np.array([-0.62, 0.62]) * size),
+            "range": _mm(centre + np.array([-0.58, 0.58]) * size),
             "showspikes": False,
         }
         for name, meaning, centre in zip("xyz", ("forward", "left", "up"), middle, strict=True)
@@ -38,7 +46,7 @@ def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
     return {
         "data": [*(_head_traces(head) if head else []), *_microphone_traces(rating, 0.07 * size)],
         "layout": {
-            "scene": {**axes, "aspectmode": "cube", "camera": _camera()},
+            "scene": {**axes, "aspectmode": "cube", "camera": _CAMERA},
             "margin": dict.fromkeys("lrtb", 0),
             "showlegend": False,
             "font": {"family": "system-ui, sans-serif", "color": INK},
@@ -54,33 +62,24 @@ def element_colours(head: RatedHead) -> Floats:
     return shades
 
 
-def still_views(rating: Rating, head: RatedHead, views: dict[str, tuple[int, int]]) -> Figure:
-    """Draw the head from each azimuth and elevation, with the microphones that show from there."""
+@chart
+def drawing(rating: Rating, head: RatedHead) -> Figure:
+    """The six views of a workshop drawing, each with the microphones that show from there."""
     surface, shades = head.database.surface, element_colours(head)
     tree = TriangleTree(surface.triangles)
     ports = rating.above(0.002)
-    figure, row = subplots(1, len(views), height=0.3 + 9.6 / len(views))
-    for axes, (title, view) in zip(row, views.items(), strict=True):
+    figure, grid = subplots(2, 3, height=5.8)
+    for axes, (title, view) in zip(grid.flat, _VIEWS.items(), strict=True):
         matrix = draw_head(axes, surface, view, shades)
         axes.collections[0].set_rasterized(True)
         axes.set_title(title)
         in_sight = np.isinf(tree.cast(ports, np.broadcast_to(matrix[2], ports.shape)))
         for index in np.flatnonzero(in_sight):
             x, y, _ = matrix @ rating.positions[index]
-            axes.plot(x, y, "o", markersize=14, color=INK, markeredgecolor="white", clip_on=False)
-            label = {"color": "white", "size": 8, "weight": "bold"}
+            axes.plot(x, y, "o", markersize=16, color=INK, markeredgecolor="white", clip_on=False)
+            label = {"color": "white", "size": 9, "weight": "bold"}
             axes.text(x, y, str(index + 1), ha="center", va="center_baseline", **label)
     return figure
-
-
-@chart
-def drawing(rating: Rating, head: RatedHead) -> Figure:
-    """The five views of a workshop drawing."""
-    return still_views(rating, head, VIEWS)
-
-
-def _camera() -> dict[str, object]:
-    return {"eye": {"x": 1.35, "y": 0.95, "z": 0.45}, "center": {"x": 0, "y": 0, "z": -0.1}}
 
 
 def _head_traces(head: RatedHead) -> list[dict[str, Any]]:

@@ -20,6 +20,11 @@ def read_fixed(entries: Sequence[str], surface: Surface) -> dict[str, Floats]:
         name = given or f"mic{len(named) + 1}"
         if name in named:
             raise InputError(f"Two fixed microphones are called {name!r}. Rename one.")
+        if np.linalg.norm(position - surface.centre) > 1.5 * surface.radius:
+            raise InputError(
+                f"The fixed {name} is far from the head, whose middle is at "
+                f"{surface.centre.round(3).tolist()}. Give it in metres, in the head's frame."
+            )
         named[name] = position
     if not named:
         return {}

@@ -1,0 +1,117 @@
+"""The default search beside the paper's genetic algorithm, and beside trying every array.
+
+    python benchmarks/search.py head HEAD.stl HEAD.stl
+    python benchmarks/search.py head --elements 1500 --mics 2,5
+
+Each head has x forward and z up, and the default constraints. Annealing gets the evaluations of
+one genetic run, and is set against the best of ten. Ranks are exact; times are CPU time.
+"""
+
+import argparse
+import itertools
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.design.constraints import Constraints
+from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
+from ghrtf_array.design.goal import exact_ranks, make_goal, rank_table
+from ghrtf_array.design.options import GoalOptions, PlacementOptions
+from ghrtf_array.design.problem import Pool, Problem
+from ghrtf_array.design.search import anneal, default_evaluations
+from ghrtf_array.workflows.head_options import HeadOptions
+from ghrtf_array.workflows.solve import head_database
+
+GENETIC_RUNS = 10
+
+
+class Head:
+    def __init__(self, path, elements):
+        self.name = Path(path).stem
+        self.database = head_database(path, HeadOptions(), SolveOptions(elements=elements))
+        self.goal = make_goal(GoalOptions(), self.database.frequencies)
+        self.table = rank_table(self.database, self.goal)
+        self.constraints = Constraints(self.database.surface, PlacementOptions())
+
+    def best_rank(self, problem, choices):
+        arrays = np.array([problem.elements(choice) for choice in choices])
+        return exact_ranks(self.database, self.goal, arrays).max()
+
+
+def row(*cells):
+    texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("|", " | ".join(texts), "|", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def against_genetic(head, microphones, seeds):
+    (problem,) = head.constraints.problems(microphones)
+    bred = [genetic_search(problem, head.table, seed=seed) for seed in range(GENETIC_RUNS)]
+    annealed = [anneal(problem, head.table, EVALUATIONS, seed) for seed in range(seeds)]
+    theirs, ours = (
+        [head.best_rank(problem, found.shortlist) for found in runs] for runs in (bred, annealed)
+    )
+    holds = sum(rank >= max(theirs) - 1e-6 for rank in ours)
+    different = sum(found.evaluations for found in bred)
+    row(
+        head.name, microphones, np.mean(theirs), max(theirs), different, ours[0], f"{holds}/{seeds}"
+    )
+
+
+def against_exhaustive(head, microphones, positions):
+    """Offer only so few positions that every array of them can be scored."""
+    (pool,) = set(head.constraints.problems(microphones)[0].pools)
+    kept = np.random.default_rng(0).choice(len(pool), min(positions, len(pool)), replace=False)
+    problem = Problem([Pool(pool.points[kept], pool.elements[kept])] * microphones)
+    every = list(itertools.combinations(range(len(kept)), microphones))
+    optimum = max(head.table.rank(problem.elements(choice)) for choice in every)
+    found = anneal(problem, head.table, EVALUATIONS)
+    row(
+        head.name,
+        f"{microphones} of {len(kept)}",
+        len(every),
+        optimum,
+        found.rank,
+        found.evaluations,
+    )
+
+
+def default_cost(head, microphones):
+    (problem,) = head.constraints.problems(microphones)
+    start = time.process_time()
+    found = anneal(problem, head.table, default_evaluations(microphones))
+    seconds = time.process_time() - start
+    rank = head.best_rank(problem, found.shortlist)
+    row(head.name, microphones, found.evaluations, rank, f"{seconds:.1f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("heads", nargs="+", metavar="HEAD")
+    parser.add_argument("--elements", type=int)
+    parser.add_argument("--mics", default="2,3,5,10")
+    parser.add_argument("--seeds", type=int, default=3, help="annealing runs, from seed 0")
+    arguments = parser.parse_args()
+
+    heading("Head", "Mics", "GA mean", "GA best", "GA arrays", "Annealing", "Seeds that hold")
+    for path in arguments.heads:
+        head = Head(path, arguments.elements)
+        for microphones in arguments.mics.split(","):
+            against_genetic(head, int(microphones), arguments.seeds)
+    heading("Head", "Choice", "Arrays", "Optimum", "Annealing", "Evaluations")
+    for microphones, positions in ((2, 250), (3, 50)):
+        against_exhaustive(head, microphones, positions)
+    heading("Head", "Mics", "Evaluations", "Rank", "Seconds")
+    for microphones in (10, 32):
+        default_cost(head, microphones)
+
+
+if __name__ == "__main__":
+    main()

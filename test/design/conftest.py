@@ -1,0 +1,29 @@
+import pytest
+
+from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.design.goal import make_goal, rank_table
+from ghrtf_array.design.options import GoalOptions
+from ghrtf_array.workflows.head_options import HeadOptions
+from ghrtf_array.workflows.solve import solve_head
+
+
+@pytest.fixture(scope="session")
+def solved(tmp_path_factory):
+    """A folder that holds the bundled head, solved coarsely."""
+    return tmp_path_factory.mktemp("solved") / "coarse"
+
+
+@pytest.fixture(scope="session")
+def database(solved):
+    options = SolveOptions(elements=500, top_frequency=3000, frequency_step=150)
+    return solve_head("head", solved, HeadOptions(), options)
+
+
+@pytest.fixture(scope="session")
+def goal(database):
+    return make_goal(GoalOptions(), database.frequencies)
+
+
+@pytest.fixture(scope="session")
+def table(database, goal):
+    return rank_table(database, goal)

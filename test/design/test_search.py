@@ -1,0 +1,68 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
+from ghrtf_array.design.problem import Pool, Problem
+from ghrtf_array.design.search import anneal
+
+SEARCHES = [anneal, genetic_search]
+
+
+@pytest.fixture
+def free(database):
+    return lambda microphones: Problem.free(database.surface.centroids, microphones)
+
+
+@pytest.mark.parametrize(("microphones", "stride"), [(2, 4), (3, 14)])
+def test_annealing_finds_the_exhaustive_optimum(database, table, microphones, stride):
+    elements = np.arange(0, 500, stride)
+    pool = Pool(database.surface.centroids[elements, None], elements[:, None])
+    every = list(itertools.combinations(elements, microphones))
+    found = anneal(Problem([pool] * microphones), table, len(every) // 8)
+    assert tuple(sorted(found.elements)) == max(every, key=table.rank)
+
+
+@pytest.mark.parametrize(
+    "microphones", [2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in (5, 10))]
+)
+def test_one_annealing_matches_the_best_of_ten_genetic_runs(free, table, microphones):
+    problem = free(microphones)
+    bred = [genetic_search(problem, table, seed=seed).rank for seed in range(10)]
+    rng = np.random.default_rng(0)
+    by_chance = [table.rank(problem.elements(problem.random(rng))) for _ in range(100)]
+    assert np.median(bred) > max(by_chance)
+    assert anneal(problem, table, EVALUATIONS).rank >= max(bred)
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_search_is_repeatable_and_keeps_its_budget_and_spacing(free, table, search, monkeypatch):
+    problem, scored, rank = Problem(free(6).pools, spacing=0.11), [], table.rank
+    monkeypatch.setattr(table, "rank", lambda elements: scored.append(elements) or rank(elements))
+    first = search(problem, table, 150, seed=1)
+    assert len({tuple(elements) for elements in scored}) == first.evaluations <= 150
+    assert min(pdist(problem.pools[0].points[list(each), 0]).min() for each in scored) >= 0.11
+    assert np.array_equal(search(problem, table, 150, seed=1).points, first.points)
+    assert not np.array_equal(search(problem, table, 150, seed=2).points, first.points)
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_search_can_stop_at_a_lower_rank(free, table, search):
+    target = anneal(free(4), table, 400).rank - 3
+    found = search(free(4), table, EVALUATIONS, target=target)
+    assert found.rank == pytest.approx(target, abs=0.02)
+    assert found.evaluations < 400
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_search_ends_when_there_is_nothing_left_to_try(database, table, search):
+    problem = Problem.free(database.surface.centroids[:4], 4)
+    assert sorted(search(problem, table, 200).elements) == [0, 1, 2, 3]
+
+
+def test_random_arrays_use_every_position_alike(database):
+    problem, rng = Problem.free(database.surface.centroids[:10], 3), np.random.default_rng(0)
+    counts = np.bincount(np.concatenate([problem.random(rng) for _ in range(1000)]))
+    assert counts == pytest.approx(300, abs=50)
