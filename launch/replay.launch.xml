@@ -41,6 +41,7 @@
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
+    <param name="wait_for" value="[doa_node]"/>
     <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>

@@ -59,7 +59,9 @@ def start(name, **parameters):
 def replay():
     heading("Replaying the bag through doa_node and beamformer_node")
     listeners = ["doa_node", "beamformer_node"]
-    nodes = [start(name, use_sim_time="true", max_delay=600) for name in listeners]
+    nodes = [
+        start(name, use_sim_time="true", max_delay=600, wait_for="doa_node") for name in listeners
+    ]
     player = start(
         "replay_node", input=BAG, out=REPLAY, rate=2, wait_for=f"[{','.join(listeners)}]"
     )

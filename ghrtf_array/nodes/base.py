@@ -91,7 +91,7 @@ class BaseNode(Node):  # type: ignore[misc]
         if self._failure:
             raise self._failure
         self._ticks += 1
-        for period, job in self._jobs:
+        for period, job in list(self._jobs):
             if self._ticks % period == 0:
                 job()
 

@@ -1,7 +1,6 @@
 """What doa_node and beamformer_node share: audio in, noise, transforms and diagnostics."""
 
 import logging
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import partial
@@ -15,12 +14,19 @@ from ghrtf_array.listen.beamformer import Beamformer
 from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.nodes.audio_input import AudioInput
-from ghrtf_array.nodes.base import TICK, BaseNode
+from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
 from ghrtf_array.nodes.feed import Feed, Piece
 from ghrtf_array.nodes.noise_services import NoiseServices
-from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, FeedOptions, ListenOptions
+from ghrtf_array.nodes.options import (
+    ROBOT_PARAMETERS,
+    ArrayOptions,
+    FeedOptions,
+    ListenOptions,
+    PeerOptions,
+)
 from ghrtf_array.nodes.orientation import Orientation, array_frame
+from ghrtf_array.nodes.peers import Peers
 from ghrtf_array.options import Options
 
 _log = logging.getLogger(__name__)
@@ -29,14 +35,13 @@ Stage = TypeVar("Stage", Localiser, Beamformer)
 
 _USUAL_RATE = 16000
 _TF_DEPTH = 100
-_SECONDS_FOR_LEADER = 20
 
 
 class ListeningNode(BaseNode, ABC, Generic[Stage]):
     """Runs one `stage` on the graph's audio. A subclass adds publishers, then calls `start`."""
 
     def __init__(self, name: str, *classes: type[Options]) -> None:
-        shared = (ArrayOptions, FeedOptions, ListenOptions)
+        shared = (ArrayOptions, FeedOptions, ListenOptions, PeerOptions)
         super().__init__(name, *shared, *classes, others=ROBOT_PARAMETERS)
         array = self.parameters[ArrayOptions]
         self.model = array.model()
@@ -53,7 +58,6 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         self._follows_tf = False
         self._losses = Recent()
         self._delay_ns = 0
-        self._leader_due = time.monotonic() + _SECONDS_FOR_LEADER
 
     @abstractmethod
     def make_stage(self, sample_rate: int, noise: NoiseProfile | None) -> Stage:
@@ -66,12 +70,7 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
     def start(self) -> None:
         """Subscribe. Last of all, so that whoever sees the subscription finds the node ready."""
         self.follow_tf(self.orientation.fixed_frame or "")
-        Diagnostics(self, self.frame, self._report)
-        if self.parameters[ListenOptions].end_with:
-            self.every(TICK, self._end_with_leader)
-        self._input = AudioInput(self, self.feed, self._take)
-        source = self.parameters[ArrayOptions].array or "the bundled head"
-        _log.info("Ready, with the %d microphones of %s.", self.model.microphones, source)
+        Peers(self, self._subscribe_to_audio)
 
     def follow_tf(self, frame: str) -> None:
         """Subscribe to transforms, which is dear in Python, once a frame needs them."""
@@ -86,13 +85,11 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         """Return when the sound at a position, in frames, reached the microphones."""
         return self.feed.timeline.stamp_ns(position)
 
-    def _end_with_leader(self) -> None:
-        leader = (self.parameters[ListenOptions].end_with, self.get_namespace())
-        if leader in self.get_node_names_and_namespaces():
-            self._leader_due = 0.0
-        elif time.monotonic() > self._leader_due:
-            _log.info("Ending, because %s is not running.", leader[0])
-            self.finish()
+    def _subscribe_to_audio(self) -> None:
+        audio = AudioInput(self, self.feed, self._take)
+        Diagnostics(self, self.frame, lambda: self._report(audio))
+        source = self.parameters[ArrayOptions].array or "the bundled head"
+        _log.info("Ready, with the %d microphones of %s.", self.model.microphones, source)
 
     def _add_transforms(self, static: bool, message: Any) -> None:
         for transform in message.transforms:
@@ -121,7 +118,7 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
             self._refusal = str(error)
             _log.error("%s", error)
 
-    def _report(self) -> Report:
+    def _report(self, audio: AudioInput) -> Report:
         feed, health = self.feed, self.stage.health
         dead, clipping = _numbers(health.dead), _numbers(health.clipping)
         warnings = [
@@ -141,7 +138,7 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
             "restarts": feed.restarts,
             "delay_ms": f"{self._delay_ns / 1e6:.1f}",
         }
-        error = self._refusal or self._input.problem
+        error = self._refusal or audio.problem
         return Report(error, [warning for warning in warnings if warning], figures)
 
 

@@ -89,7 +89,14 @@ class ListenOptions(Options):
     save_noise_to: Path = option(
         Path("~/.ros/ghrtf_noise.h5"), "Where save_noise writes.", live=True
     )
-    end_with: str | None = option(None, "A node, such as replay_node, whose end is this one's too.")
+
+
+@dataclass(frozen=True)
+class PeerOptions(Options):
+    """Which other nodes a listening node depends on, as in a replay."""
+
+    wait_for: tuple[str, ...] = option((), "The nodes that must be found before it takes audio.")
+    end_with: str | None = option(None, "A node whose end is this one's too.")
 
 
 @dataclass(frozen=True)
@@ -132,7 +139,7 @@ ROBOT_PARAMETERS = frozenset(
     spec.name
     for options in (
         *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
-        *(CaptureOptions, InputOptions, LocateOptions, BeamOptions),
+        *(PeerOptions, CaptureOptions, InputOptions, LocateOptions, BeamOptions),
     )
     for spec in option_specs(options)
 )

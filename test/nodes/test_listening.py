@@ -39,7 +39,7 @@ class Listeners:
         self.clouds = graph.record(PointCloud2, "sources")
         self.beam = graph.record(messages.AudioDataStamped, "beam/audio_stamped")
         self.statuses = Statuses(graph, "doa_node")
-        parameters = {"array": array, "max_delay": 60, **parameters}
+        parameters = {"array": array, "max_delay": 60, "wait_for": "doa_node", **parameters}
         self.nodes = [graph.start(name, **parameters) for name in ("doa_node", "beamformer_node")]
 
     def connect(self, microphones, channels=8):

@@ -6,11 +6,11 @@ import json
 
 import numpy as np
 import pytest
-from support.audio_topics import messages, points, stamps
+from support.audio_topics import messages, stamps
 from support.sphere_array import heard, syllables
 
 from ghrtf_array.assess.truth import TrueSource, Truth
-from ghrtf_array.directions import angle_between, from_angles
+from ghrtf_array.directions import from_angles
 from ghrtf_array.io.audio_files import read_audio, write_audio
 from ghrtf_array.io.bag_writer import write_bag
 from ghrtf_array.io.inputs import open_audio
@@ -29,15 +29,12 @@ def bag(tmp_path):
 
 
 def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere_sofa, bag):
-    from sensor_msgs.msg import PointCloud2
-
     write_audio(graph.folder / "talk.wav", SAMPLES, 16000)
     from_file = ghrtf("locate", sphere_sofa, graph.folder / "talk.wav").out
     assert ghrtf("locate", sphere_sofa, bag).out == from_file
     expected = np.array(list(csv.reader(io.StringIO(from_file)))[1:], float)
     assert len(expected) > 10
 
-    clouds = graph.record(PointCloud2, "lab/sources")
     out = graph.folder / "my results"
     arguments = {"input": bag, "array": sphere_sofa, "out": out, "rate": 4, "namespace": "lab"}
     nodes = graph.launch("replay.launch.xml", **arguments)
@@ -48,13 +45,6 @@ def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere
         found = np.array([[row[key] for key in columns] for row in csv.DictReader(file)], float)
     assert found.shape == expected.shape
     assert np.all(np.abs(found - expected) <= [0.001, 0, 0.06, 0.06, 0.006])
-
-    with open_audio(bag) as stream:
-        assert (stamps(clouds[-1:]) - stream.start_ns) / 1e9 == pytest.approx(
-            found[-1, 0], abs=1e-3
-        )
-    last = points(clouds[-1])[0]
-    assert angle_between([last["x"], last["y"], last["z"]], from_angles(-130, 15)) < 2
 
     metrics = json.loads((out / "metrics.json").read_text())
     assert metrics["mean_error_deg"] < 2

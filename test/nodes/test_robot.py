@@ -44,7 +44,9 @@ def test_a_talker_is_found_and_heard_through_the_device(graph, sphere_sofa):
     static = graph.record(TFMessage, "/tf_static", latched=True)
     statuses = Statuses(graph, "left/doa_node")
     config = graph.folder / "patient.yaml"
-    config.write_text("/**:\n  ros__parameters: {max_delay: 60, device_latency: 1}\n")
+    config.write_text(
+        "/**:\n  ros__parameters: {max_delay: 60, device_latency: 1, wait_for: doa_node}\n"
+    )
     sound = syllables(3)
     played = heard(sound, 60, 20)
 
