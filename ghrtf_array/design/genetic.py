@@ -12,7 +12,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Indices
 from ghrtf_array.design.problem import Choice, Found, Problem, Tally, moved
-from ghrtf_array.design.rank import RankTable
+from ghrtf_array.design.rank import RankTable, one_blas_thread
 
 _POPULATION, _ELITE, _CROSSED = 20, 2, 14
 _BORN = _POPULATION - _ELITE
@@ -22,6 +22,7 @@ EVALUATIONS = _POPULATION + 100 * _BORN
 """The arrays bred in the paper's 100 generations."""
 
 
+@one_blas_thread()
 def genetic_search(
     problem: Problem,
     table: RankTable,

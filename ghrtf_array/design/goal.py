@@ -135,10 +135,8 @@ def _directions(options: GoalOptions) -> Floats:
             return directions
         count *= 2
     raise InputError(
-        "Azimuths {:g} to {:g} and elevations {:g} to {:g} leave too little of directions: {}. "
-        "Widen them, or for a ring choose horizontal or median.".format(
-            *options.azimuth_range, *options.elevation_range, options.directions
-        )
+        f"azimuth_range and elevation_range leave too little of directions: {options.directions}. "
+        "Widen them, or for a ring choose horizontal or median."
     )
 
 

@@ -110,8 +110,8 @@ class SearchOptions(Options):
     )
     evaluations: int | None = option(
         None,
-        "Most arrays to try for each number of microphones. By default, what takes about 10 s"
-        " when annealing, and the paper's 1820 for the genetic algorithm.",
+        "Most arrays to try for each number of microphones. By default 2500 to 8000 when"
+        " annealing, and the paper's 1820 for the genetic algorithm.",
         limits=(20, 1e7),
     )
     seed: int = option(0, "The same seed gives the same design.", limits=(0, 2**32 - 1))

@@ -37,10 +37,9 @@ def place(
     """Search each layout of one number of microphones, and return the best array of all."""
     count = sum(pool.points.shape[1] for pool in layouts[0].pools)
     stage = f"Placing {count} microphones"
-    if options.search == "genetic":
-        run, usual = genetic.genetic_search, genetic.EVALUATIONS
-    else:
-        run, usual = search.anneal, search.default_evaluations(count)
+    breeds = options.search == "genetic"
+    run = genetic.genetic_search if breeds else search.anneal
+    usual = genetic.EVALUATIONS if breeds else search.default_evaluations(count)
     evaluations = (options.evaluations or usual) // len(layouts)
 
     def best_of(turn: int) -> tuple[float, Floats, Problem]:

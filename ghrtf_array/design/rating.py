@@ -14,7 +14,7 @@ from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import Goal, exact_ranks
 from ghrtf_array.design.metrics import Performance, predict_performance
 from ghrtf_array.design.problem import Problem
-from ghrtf_array.design.rank import RankTable
+from ghrtf_array.design.rank import RankTable, one_blas_thread
 from ghrtf_array.model import ArrayModel
 
 RANDOM_ARRAYS = 100
@@ -53,12 +53,14 @@ class Rating:
         return self.positions if self.normals is None else self.positions + height * self.normals
 
 
+@one_blas_thread()
 def rate_model(model: ArrayModel, positions: Floats, goal: Goal) -> Rating:
     """Return the marks of an array that is on no solved head."""
     rank = goal.rank(model.transfer(goal.frequencies, goal.directions))
     return Rating(model, positions, rank, predict_performance(model, goal.directions))
 
 
+@one_blas_thread()
 def rate_on_head(
     model: ArrayModel, positions: Floats, goal: Goal, head: RatedHead, peers: Problem, seed: int = 0
 ) -> Rating:

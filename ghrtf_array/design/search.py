@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.design.problem import Choice, Found, Pool, Problem, Tally, moved
-from ghrtf_array.design.rank import RankTable
+from ghrtf_array.design.rank import RankTable, one_blas_thread
 
 _EXPLORING, _CLIMBING = 0.6, 0.75
 """The shares of the evaluations at which the first two stages end."""
@@ -31,6 +31,7 @@ def default_evaluations(microphones: int) -> int:
     return max(2500, min(8000, 60000 // microphones), 60 * microphones)
 
 
+@one_blas_thread()
 def anneal(
     problem: Problem,
     table: RankTable,

@@ -11,6 +11,7 @@ from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.directions import to_angles
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.report import array_charts, array_view
+from ghrtf_array.report.head_picture import CLAY
 from ghrtf_array.report.page import number, write_page
 
 _DIRECTION_WORDS = {
@@ -62,7 +63,7 @@ def write_array_page(
         ],
         goal=_goal_rows(goal),
         scene=array_view.scene(rating, head),
-        colours={"keep_out": array_view.KEEP_OUT, "unfit": array_view.CLAY},
+        colours={"keep_out": array_view.KEEP_OUT, "unfit": CLAY},
         plotly=get_plotlyjs(),
     )
 

@@ -70,7 +70,7 @@ def design_arrays(job: DesignJob, progress: Progress = no_progress) -> Design:
     database = database or cached_database(surface, solve, progress)
     head = RatedHead(database, constraints, rank_table(database, goal, progress))
     placements = [place(ways, head, goal, job.search, progress) for ways in problems]
-    ratings = []
+    ratings: list[Rating] = []
     for placement, model in zip(placements, _models(database, placements, progress), strict=True):
         progress("Writing the report", 0.5 * len(ratings) / len(placements))
         ratings.append(
