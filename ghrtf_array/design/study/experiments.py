@@ -16,7 +16,7 @@ from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.acoustics.threads import blocks, parallel_map
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.design.problem import Problem
-from ghrtf_array.design.rank import RankTable, array_rank
+from ghrtf_array.design.rank import RankTable, array_rank, one_blas_thread
 from ghrtf_array.design.search import anneal
 from ghrtf_array.design.study import conditions, measures, positions
 from ghrtf_array.design.study.conditions import MUSIC_FREQUENCIES, SIZES, SNRS, TYPES
@@ -72,6 +72,7 @@ def check_frequencies(solved: list[float]) -> None:
     conditions.frequency_indices([*MUSIC_FREQUENCIES, conditions.ELEVATION_FREQUENCY], solved)
 
 
+@one_blas_thread()
 def run_study(
     database: Database,
     options: StudyOptions,
