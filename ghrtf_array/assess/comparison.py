@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter
 
 from ghrtf_array.arrays import Complexes, Floats, Mask
 from ghrtf_array.assess.diagnosis import fitted_band
@@ -63,7 +63,8 @@ class Comparison:
         """Return the widest band, in Hz, in which these channels are near the model."""
         errors = power((self.measured - self.modelled)[..., channels]).sum(axis=(1, 2))
         errors /= power(self.modelled[..., channels]).sum(axis=(1, 2))
-        near = uniform_filter1d(errors, 5, mode="nearest") < _TRUSTED_ERROR**2
+        # A notch in the loudspeaker's response spoils a few frequencies, and should end no band.
+        near = median_filter(errors, 7, mode="nearest") < _TRUSTED_ERROR**2
         near &= (self.frequencies >= self.model_band[0]) & (self.frequencies <= self.model_band[1])
         runs = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
         if not len(runs):

@@ -21,6 +21,8 @@ from ghrtf_array.model import ArrayModel
 _WIDEST_GAP_DEGREES = 20.0
 _FEWEST_DIRECTIONS = 18
 _SAMPLE_RATE = 16000.0
+LONGEST_WINDOW = 0.6 / STEP
+"""Seconds: what a response has room for after the direct sound."""
 _MOST_SCORED = 30
 """Takes in each fold."""
 

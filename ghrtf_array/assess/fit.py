@@ -14,6 +14,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.assess.subsets import thinned
+from ghrtf_array.assess.takes import STEP
 from ghrtf_array.directions import normalised
 from ghrtf_array.listen.frames import power
 from ghrtf_array.model import ArrayModel
@@ -53,7 +54,7 @@ def phasors(frequencies: Floats, seconds: Floats) -> Complexes:
 
 def lags_within(reach: float, step: float) -> Floats:
     """Return the delays to try, in seconds, for an array that sound crosses in twice `reach`."""
-    count = int((4 * reach + 2e-4) / step)
+    count = int(min(4 * reach + 2e-4, 0.49 / STEP) / step)
     return step * np.arange(-count, count + 1)
 
 

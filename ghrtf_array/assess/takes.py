@@ -11,6 +11,7 @@ from scipy import fft
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
 from ghrtf_array.assess.filters import fade
+from ghrtf_array.assess.subsets import thinned
 from ghrtf_array.errors import InputError
 from ghrtf_array.model import ArrayModel
 
@@ -59,7 +60,7 @@ class Field:
     spectra: Complexes
     """(frequencies, takes, channels)."""
     shifts: Floats
-    """(channels,) seconds taken off a channel so late or early that it would miss the window."""
+    """(channels,) seconds taken off a channel that is far later or earlier than the model says."""
     silent: Mask
     """(channels,) those that hold no impulse."""
     reach: float
@@ -71,7 +72,7 @@ class Field:
 
     def unshifted(self) -> Complexes:
         """Return `spectra` with every channel as late as it really was."""
-        return self.spectra * np.exp(-2j * np.pi * np.outer(self.frequencies, self.shifts))[:, None]
+        return _delayed(self.spectra, self.frequencies, self.shifts)
 
     def of_takes(self, takes: Indices) -> Field:
         """Return these takes alone."""
@@ -108,8 +109,10 @@ def direct_field(measurements: Measurements, model: ArrayModel, window: float) -
         if crest.max() <= (_LEAST_CREST if is_long else 0):
             raise no_impulse(take.name)
     lags = onsets - np.median(onsets[:, ~silent], axis=1, keepdims=True)
-    usual = np.median(lags, axis=0)
-    shifts = np.where((np.abs(usual) > 2.6 * reach + 1e-4) & ~silent, usual, 0)
+    usual, acoustic = np.median(lags, axis=0), 2.6 * reach + 1e-4
+    known = _model_lags(model)
+    known = np.where(np.abs(known) > acoustic, known, 0)
+    shifts = np.where((np.abs(usual - known) > acoustic) & ~silent, usual, known)
     starts = np.median((onsets - shifts)[:, ~silent], axis=1)
 
     span = (-_BEFORE - 2 * reach, window + max(0, 2 * reach - _BEFORE))
@@ -127,8 +130,8 @@ def direct_field(measurements: Measurements, model: ArrayModel, window: float) -
         names=tuple(take.name for take in takes),
         directions=np.array([take.direction for take in takes]),
         frequencies=frequencies,
-        spectra=spectra,
-        shifts=shifts,
+        spectra=_delayed(spectra, frequencies, known),
+        shifts=shifts - known,
         silent=silent,
         reach=reach,
         numbers=measurements.numbers,
@@ -147,6 +150,16 @@ def no_impulse(name: str) -> InputError:
 def loud_enough(levels: Floats) -> float:
     """Return a level (channels,) that a sound channel has, even if most of them are weak."""
     return float(np.sort(levels)[::-1][len(levels) // 3])
+
+
+def _delayed(spectra: Complexes, frequencies: Floats, seconds: Floats) -> Complexes:
+    return spectra * np.exp(-2j * np.pi * np.outer(frequencies, seconds))[:, None]
+
+
+def _model_lags(model: ArrayModel) -> Floats:
+    """Return (microphones,) seconds after the others. Calibration may have made one very late."""
+    peaks = np.median(np.abs(thinned(model, 60).responses).argmax(axis=2), axis=0)
+    return (peaks - np.median(peaks)) / model.sample_rate
 
 
 def _onsets(take: Take) -> tuple[Floats, Floats]:

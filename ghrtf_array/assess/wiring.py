@@ -29,14 +29,15 @@ from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.frames import power
 from ghrtf_array.model import ArrayModel
 
-TURNED_DEGREES = 10.0
+_TURNED_DEGREES = 10.0
 """Less than this may be the aim of someone with a tape measure."""
-MISFIT_FLOOR = 0.03
+_MISFIT_FLOOR = 0.03
 """What a sound channel may leave unexplained; a closer fit is no better evidence."""
 _FAULT_COST = 1.0
 """A fault is believed if it cuts a channel's misfit by e to this power."""
 _PLAIN_DELAY = 25e-6
-_GUESSES = 3
+_FAIR_MISFIT = 0.4
+_FEWEST_GUESSES, _MOST_GUESSES = 4, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,14 @@ class Wiring:
 def find_wiring(field: Field, model: ArrayModel, live: Mask) -> Wiring:
     """Explain the channels of `field` that are `live`, of which there are at least two."""
     search = _Search(field, model, np.flatnonzero(live))
-    designed = search.polish(np.eye(3), search.live)
-    if not designed.is_turned and designed.fit.misfits.max() < MISFIT_FLOOR:
-        return designed
-    others = [search.polish(*guess) for guess in search.guesses()]
-    return min([designed, *others], key=lambda wiring: wiring.cost)
+    best = search.polish(np.eye(3), search.live)
+    if not best.is_turned and best.fit.misfits.max() < _MISFIT_FLOOR:
+        return best
+    for tried, guess in enumerate(search.guesses()[:_MOST_GUESSES]):
+        if tried >= _FEWEST_GUESSES and best.fit.misfits.max() < _FAIR_MISFIT:
+            break
+        best = min(best, search.polish(*guess), key=lambda wiring: wiring.cost)
+    return best
 
 
 def arrival_leads(spectra: Complexes, frequencies: Floats, reach: float) -> Floats:
@@ -121,7 +125,7 @@ class _Search:
             )
         mounting = _nearest_turn(field.directions, directions)
         moved = angle_between(field.directions @ mounting.T, field.directions)
-        is_turned = bool(np.sqrt(np.mean(moved**2)) > TURNED_DEGREES)
+        is_turned = bool(np.sqrt(np.mean(moved**2)) > _TURNED_DEGREES)
         # Of turns that a symmetrical array cannot tell apart, the upright one is likelier.
         turn_cost = is_turned * _FAULT_COST * (2.5 + (1 - mounting[2, 2]) / 4)
         return Wiring(
@@ -138,7 +142,7 @@ class _Search:
         )
 
     def guesses(self) -> list[tuple[Floats, Indices]]:
-        """Return a few (mounting, microphones) under which the arrival times make sense."""
+        """Return (mounting, microphones) that make sense of the arrival times, likeliest first."""
         field = self.field
         coarse = thinned(self.model, 150)
         modelled = coarse.transfer(field.frequencies)
@@ -164,15 +168,16 @@ class _Search:
                 places[microphones].T @ found_places + 1e-3 * field.reach**2 * mounting
             )
 
-        turned = {}
+        turned = []
         for mounting in [align(self.live, np.eye(3)), *_cube_turns()]:
             for _ in range(3):
                 mounting = align(match(mounting)[1], mounting)
-            error, microphones = match(mounting)
-            key = (microphones.tobytes(), np.linalg.det(mounting) > 0)
-            turned[key] = (error, mounting, microphones)
-        best = sorted(turned.values(), key=lambda guess: guess[0])[:_GUESSES]
-        return [(np.eye(3), match(np.eye(3))[1]), *(guess[1:] for guess in best)]
+            turned.append((*match(mounting), mounting))
+        distinct: dict[tuple[bytes, bool], tuple[Floats, Indices]] = {}
+        for _, microphones, mounting in sorted(turned, key=lambda guess: guess[0]):
+            key = microphones.tobytes(), np.linalg.det(mounting) > 0
+            distinct.setdefault(key, (mounting, microphones))
+        return [(np.eye(3), match(np.eye(3))[1]), *distinct.values()]
 
     @property
     def _moves(self) -> Mask:
@@ -187,7 +192,7 @@ class _Search:
         matches = power(np.tensordot(waves, cross.astype(np.complex64), 1))
         matches /= np.outer(power(self.measured).sum(axis=(0, 1)), power(expected).sum(axis=(0, 1)))
         prompt, delayed = matches[np.abs(lags) <= _PLAIN_DELAY].max(axis=0), matches.max(axis=0)
-        costs = np.log(1 + MISFIT_FLOOR - np.stack([prompt, delayed]))
+        costs = np.log(1 + _MISFIT_FLOOR - np.stack([prompt, delayed]))
         return np.minimum(costs[0], costs[1] + _FAULT_COST) + _FAULT_COST * self._moves
 
     def _with_dead_channels(self, microphones: Indices) -> Indices:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ghrtf_array.assess import calibration
 from ghrtf_array.assess.calibration import Calibration
-from ghrtf_array.assess.dense_model import dense_model
+from ghrtf_array.assess.dense_model import LONGEST_WINDOW, dense_model
 from ghrtf_array.assess.diagnosis import Diagnosis, diagnose
 from ghrtf_array.assess.hardware_options import CalibrateOptions, TakeOptions, Tolerances
 from ghrtf_array.assess.takes import Field
@@ -30,6 +30,10 @@ def calibrate(
     check_output(out, array, array / "array.sofa", measurements, measurements / "measurements.csv")
     if out.suffix.lower() != ".sofa":
         raise InputError(f"Cannot write a model as {out}. End it in .sofa.")
+    if options.measured_only and takes.window > 1000 * LONGEST_WINDOW:
+        raise InputError(
+            f"With --measured-only, give a --window of {1000 * LONGEST_WINDOW:g} or less."
+        )
     model, field = read_field(array, measurements, takes)
     diagnosis = diagnose(field, model, Tolerances())
     if options.measured_only:

@@ -1,0 +1,16 @@
+"""The bundled array, which the simulated builds are made from."""
+
+import pytest
+
+from ghrtf_array.bundled import bundled_file
+from ghrtf_array.io.sofa import read_model
+
+
+@pytest.fixture(scope="session")
+def array():
+    return bundled_file("data/array.sofa")
+
+
+@pytest.fixture(scope="session")
+def model(array):
+    return read_model(array)
