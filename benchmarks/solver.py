@@ -182,7 +182,7 @@ def scaling(arguments, scratch):
     shoulders.apply_translation([head.centroid[0] - 0.01, 0, head.bounds[0, 2] - 0.085])
     trimesh.util.concatenate(head, shoulders).export(scratch / "head_and_shoulders.stl")
     solved("head", scratch, "--elements", 7000)
-    solved("head", scratch, "--elements", 20000, "--top-frequency", 8000)
+    solved(scratch / "head_and_shoulders.stl", scratch, "--elements", 20000)
     solved(scratch / "head_and_shoulders.stl", scratch, "--elements", 70000)
 
 

@@ -13,12 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ghrtf_array.acoustics.kernels import add_remainder_products, solid_angles, wave_remainder
+from ghrtf_array.acoustics.kernels import solid_angles, wave_remainder
 from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.acoustics.threads import blocks, parallel_map
 from ghrtf_array.arrays import Complexes, Floats, Indices
-
-_TILE_POINTS, _TILE_ELEMENTS = 256, 768
 
 
 class BoundaryOperator:
@@ -28,11 +26,10 @@ class BoundaryOperator:
         self.surface = surface
         self.centroids = (surface.centroids - surface.centre).astype(np.float32)
         self._corners = _by_coordinate((surface.triangles - surface.centre).reshape(-1, 9))
-        self._dipoles = _by_coordinate(
+        self.dipoles = _by_coordinate(
             np.hstack([self.centroids, surface.area_vectors / (4 * np.pi)])
         )
-        parts = [slice(i, i + _TILE_ELEMENTS) for i in range(0, len(surface), _TILE_ELEMENTS)]
-        self._tiles = [(part, self._dipoles[:, part].copy()) for part in parts]
+        """(6, elements): the centroids, then the area vectors over 4 pi."""
 
     def __len__(self) -> int:
         return len(self.centroids)
@@ -56,55 +53,11 @@ class BoundaryOperator:
 
         def fill(block: slice) -> None:
             parts = np.empty((2, *rows[block].shape), np.float32)
-            wave_remainder(points[block], self._dipoles, wavenumber, parts)
+            wave_remainder(points[block], self.dipoles, wavenumber, parts)
             rows[block].real, rows[block].imag = parts
 
         parallel_map(fill, blocks(len(points), 64))
         return rows
-
-    def remainder_times(self, points: Floats, wavenumber: float, fields: Floats) -> Complexes:
-        """Return `remainder(points, wavenumber) @ fields` without ever holding the matrix.
-
-        `fields` is (elements, n), float32 or complex64.
-        """
-        real_fields = fields.view(np.float32)
-        product = np.empty((len(points), fields.shape[1]), np.complex64)
-
-        def fill(block: slice) -> None:
-            count = block.stop - block.start
-            scratch = np.empty(2 * count * _TILE_ELEMENTS, np.float32)
-            total = np.zeros((2 * count, real_fields.shape[1]), np.float32)
-            for part, dipoles in self._tiles:
-                values = real_fields[part]
-                tile = scratch[: 2 * count * len(values)].reshape(2, count, -1)
-                wave_remainder(points[block], dipoles, wavenumber, tile)
-                total += tile.reshape(2 * count, -1) @ values
-            real, imaginary = np.split(total.view(fields.dtype), 2)
-            product[block] = real + 1j * imaginary
-
-        parallel_map(fill, blocks(len(points), _TILE_POINTS))
-        return product
-
-    def remainder_times_each(
-        self, points: Floats, wavenumbers: Floats, fields: Complexes
-    ) -> Complexes:
-        """Return `remainder_times` for evenly spaced `wavenumbers`, each with its own few fields.
-
-        Shapes: fields (elements, wavenumbers, n), result (points, wavenumbers, n).
-        """
-        if len(wavenumbers) == 1:
-            return self.remainder_times(points, wavenumbers[0], fields[:, 0])[:, None]
-        first, step = wavenumbers[0], wavenumbers[1] - wavenumbers[0]
-        planes = np.moveaxis(np.stack([fields.real, fields.imag], axis=-1), 0, -1)
-        tiles = [(dipoles, planes[..., part].copy()) for part, dipoles in self._tiles]
-        product = np.zeros((len(points), *fields.shape[1:]), np.complex64)
-
-        def fill(block: slice) -> None:
-            for dipoles, values in tiles:
-                add_remainder_products(points[block], dipoles, first, step, values, product[block])
-
-        parallel_map(fill, blocks(len(points), _TILE_POINTS))
-        return product
 
     @cached_property
     def interior(self) -> Floats:

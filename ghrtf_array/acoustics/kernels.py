@@ -21,20 +21,18 @@ def solid_angles(points: Floats, corners: Floats, out: Floats) -> None:
 
     It is the solid angle over 4 pi, positive from behind. `corners` is (9, elements).
     """
+    rise, run = np.empty(corners.shape[1], f32), np.empty(corners.shape[1], f32)
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         row = out[i]
         for j in range(len(row)):
-            rise, run = _half_angle_slope(x, y, z, corners, j)
-            row[j] = rise / max(run, f32(1e-20))
+            rise[j], run[j] = _half_angle_slope(x, y, z, corners, j)
         for j in range(len(row)):
-            t = row[j]
-            if abs(t) < f32(0.1):
-                angle = t * (f32(1) - t * t * (f32(1 / 3) - t * t * f32(1 / 5)))
-            else:  # Only the nearest few triangles come here.
-                rise, run = _half_angle_slope(x, y, z, corners, j)
-                angle = f32(math.atan2(rise, run))
-            row[j] = angle * f32(0.5 / math.pi)
+            t = rise[j] / max(run[j], abs(rise[j]) + f32(1e-30))
+            row[j] = t * (f32(1) - t * t * (f32(1 / 3) - t * t * f32(1 / 5))) * f32(0.5 / math.pi)
+        for j in range(len(row)):
+            if f32(10) * abs(rise[j]) >= run[j]:  # The nearest few are beyond the series.
+                row[j] = math.atan2(rise[j], run[j]) * (0.5 / math.pi)
 
 
 @compiled(fastmath=True, inline="always")

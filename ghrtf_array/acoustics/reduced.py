@@ -17,6 +17,7 @@ from scipy.linalg import cho_factor, cho_solve, lu_factor, qr
 
 from ghrtf_array.acoustics.boundary import BoundaryOperator
 from ghrtf_array.acoustics.chief import ChiefSystem
+from ghrtf_array.acoustics.remainder import Remainder
 from ghrtf_array.acoustics.static_solver import StaticSolver
 from ghrtf_array.acoustics.threads import parallel_map
 from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
@@ -29,8 +30,10 @@ _INTERPOLATION_TOLERANCE = 3e-4
 class ReducedModel:
     """The projected equation at the given wavenumbers. Its basis starts empty and only grows."""
 
-    def __init__(self, operator: BoundaryOperator, static: StaticSolver, wavenumbers: Floats):
-        self.operator, self.static = operator, static
+    def __init__(self, operator: BoundaryOperator, wavenumbers: Floats, tolerance: float) -> None:
+        self.operator = operator
+        self.static = StaticSolver(operator, tolerance / 10)
+        self.remainder = Remainder(operator, wavenumbers.max(), tolerance / 5)
         self.smooth_basis = np.empty((len(operator), 0), np.float32)
         """U, (elements, size)."""
         self.basis = self.smooth_basis
@@ -62,9 +65,10 @@ class ReducedModel:
         new_points = self.operator.centroids[new_rows]
 
         def grow(node: int) -> None:
-            times, k = self.operator.remainder_times, self._nodes[node]
-            widened = np.hstack([self._samples[node], times(old_points, k, added)])
-            self._samples[node] = np.vstack([widened, times(new_points, k, self.basis)])
+            wavenumber = self._nodes[[node]]
+            columns = self.remainder.times(old_points, wavenumber, added[:, None])[:, 0]
+            rows = self.remainder.times(new_points, wavenumber, self.basis[:, None])[:, 0]
+            self._samples[node] = np.vstack([np.hstack([self._samples[node], columns]), rows])
 
         parallel_map(grow, range(len(self._nodes)))
         sampled = self.smooth_basis[self.rows].astype(float)

@@ -50,15 +50,13 @@ def check_trials(model: ReducedModel, trials: Sequence[Trial], probes: int) -> l
     probed = parallel_map(lambda trial: _probe(trial, points, probes), trials)
     incident, coordinates = (np.stack(part, axis=1) for part in zip(*probed, strict=True))
     pressure = real_times(model.basis, coordinates)
-    sources = incident + operator.remainder_times_each(points, wavenumbers, pressure)
+    sources = incident + model.remainder.times(points, wavenumbers, pressure)
     on_surface, inside = np.split(sources, [len(operator)])
     held = real_times(model.smooth_basis.T, on_surface)
     missing = on_surface - real_times(model.smooth_basis, held)
 
     effect = model.static.solve(missing.reshape(len(operator), -1)).reshape(missing.shape)
-    echo, echo_inside = model.project(
-        operator.remainder_times_each(model.points, wavenumbers, effect)
-    )
+    echo, echo_inside = model.project(model.remainder.times(model.points, wavenumbers, effect))
     residual = held - coordinates + echo
     inside += echo_inside - real_times(operator.interior_static, pressure + effect)
     steps = [trial.system.solve(residual[:, i], inside[:, i]) for i, trial in enumerate(trials)]

@@ -23,7 +23,6 @@ from ghrtf_array.acoustics.harmonics import degree_needed, incident_harmonics
 from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.reduced import ReducedModel
 from ghrtf_array.acoustics.residual import Check, Trial, check_trials
-from ghrtf_array.acoustics.static_solver import StaticSolver
 from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.acoustics.threads import parallel_map, worker_count
 from ghrtf_array.arrays import Complexes, Floats
@@ -193,8 +192,7 @@ class _Sweep:
         self._progress(self._stage, 1 - (1 - setup_share) * (1 - done))
 
     def _restore_model(self) -> ReducedModel:
-        static = StaticSolver(self._operator, self._options.tolerance / 20)
-        model = ReducedModel(self._operator, static, self._wavenumbers)
+        model = ReducedModel(self._operator, self._wavenumbers, self._options.tolerance)
         for number in itertools.count():
             saved = self._checkpoint and self._checkpoint.load(f"basis-{number}")
             if not saved:

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack, lu_factor, lu_solve, solve_triangular
+from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial import cKDTree
 
 from ghrtf_array.acoustics.boundary import BoundaryOperator
+from ghrtf_array.acoustics.patches import bisected, skeleton
 from ghrtf_array.acoustics.threads import blocks, parallel_map
 from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.directions import sphere_directions
@@ -61,7 +62,7 @@ class StaticSolver:
         waves = np.cos(operator.centroids @ (9 / operator.surface.radius * sphere_directions(8)).T)
         waves = waves.astype(np.float32)
         # Thin parts magnify what a skeleton leaves out, so the error is measured, not assumed.
-        for cut in (tolerance / 15, tolerance / 150, tolerance / 1500):
+        for cut in (tolerance / 10, tolerance / 100, tolerance / 1000):
             self._factor(cut)
             solution = self.solve(waves)
             error = self.solve(waves - operator.static_times(solution)) if self._steps else 0.0
@@ -73,7 +74,9 @@ class StaticSolver:
     def _factor(self, cut: float) -> None:
         operator = self._operator
         self._steps: list[_Elimination] = []
-        leaves = _bisected(operator.centroids, np.arange(len(operator)))
+        # An unknown that is kept comes to stand for many elements, and its errors count for more.
+        self._weights = np.ones(len(operator))
+        leaves = bisected(operator.centroids, _LEAF_ELEMENTS)
         patches = [_Patch(leaf, operator.static(leaf, leaf)) for leaf in leaves]
         while len(patches) > 1:
             active = np.concatenate([patch.elements for patch in patches])
@@ -81,9 +84,14 @@ class StaticSolver:
                 thinned = parallel_map(partial(self._thin, active, cut), patches)
                 self._steps += [step for step, _ in thinned]
                 patches = [patch for _, patch in thinned]
+                for step, _ in thinned:
+                    squares = step.mix**2 @ self._weights[step.spare] ** 2
+                    self._weights[step.kept] = np.sqrt(self._weights[step.kept] ** 2 + squares)
             patches = [self._merge(*patches[i : i + 2]) for i in range(0, len(patches), 2)]
         self._last = patches[0].elements
-        self._factors = lu_factor(patches[0].block.T, overwrite_a=True, check_finite=False)
+        self._factors = lu_factor(
+            patches[0].block.T.astype(np.float32), overwrite_a=True, check_finite=False
+        )
 
     def solve(self, fields: Floats) -> Floats:
         """Return the static matrix's inverse times `fields` (elements, n), float32 or complex64."""
@@ -111,18 +119,19 @@ class StaticSolver:
         return _Patch(np.concatenate([a, b]), block)
 
     def _thin(self, active: Indices, cut: float, patch: _Patch) -> tuple[_Elimination, _Patch]:
-        # Each unknown that is left stands for several elements, so its errors count for more.
-        tolerance = cut * len(active) / len(self._operator)
-        kept, spare, mix = _skeleton(self._outside_gram(active, patch.elements), tolerance)
-        block = patch.block
+        kept, spare, mix = skeleton(self._outside_gram(active, patch.elements), cut)
+        weights = self._weights[patch.elements]
+        mix = mix * weights[kept, None] / weights[spare]
+        # What is left of the block is a small difference of large terms: it takes double precision.
+        block = patch.block.astype(float)
         among_kept = block[np.ix_(kept, kept)]
         to_kept = block[np.ix_(kept, spare)] - among_kept @ mix
         from_kept = block[np.ix_(spare, kept)]
         inverse = np.linalg.inv(block[np.ix_(spare, spare)] - from_kept @ mix - mix.T @ to_kept)
         from_kept = inverse @ (from_kept - mix.T @ among_kept)
         kept, spare = patch.elements[kept], patch.elements[spare]
-        step = _Elimination(kept, spare, mix, inverse, to_kept, from_kept)
-        return step, _Patch(kept, among_kept - to_kept @ from_kept)
+        matrices = (part.astype(np.float32) for part in (mix, inverse, to_kept, from_kept))
+        return _Elimination(kept, spare, *matrices), _Patch(kept, among_kept - to_kept @ from_kept)
 
     def _outside_gram(self, active: Indices, inside: Indices) -> Floats:
         """Return the Gram matrix of a patch's rows and columns outside its own block.
@@ -132,28 +141,12 @@ class StaticSolver:
         centroids = self._operator.centroids
         outside = np.setdiff1d(active, inside)
         distance, _ = cKDTree(centroids[inside]).query(centroids[outside])
-        nearness_rank = 1 + np.argsort(np.argsort(distance))
-        chance = np.minimum(1, (len(inside) / nearness_rank) ** 1.5)
+        patches_away = np.maximum(1, np.argsort(np.argsort(distance)) / len(inside))
+        chance = patches_away**-1.4
         drawn = np.random.default_rng(0).random(len(outside)) < chance
-        sample, weights = outside[drawn], chance[drawn, None] ** -0.5
+        # Far away, the errors of many patches add up in step, so each must be smaller.
+        sample, weights = outside[drawn], (patches_away / np.sqrt(chance))[drawn, None]
+        weights = weights * np.outer(self._weights[sample], self._weights[inside])
         columns = weights * self._operator.static(sample, inside)
         rows = weights * self._operator.static(inside, sample).T
         return columns.T @ columns + rows.T @ rows
-
-
-def _skeleton(gram: Floats, tolerance: float) -> tuple[Indices, Indices, Floats]:
-    """Return kept and spare columns, and the (kept, spare) mix that gives one from the other."""
-    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=tolerance**2)
-    rank = min(max(rank, 1), len(gram) - 1)
-    mix = solve_triangular(factor[:rank, :rank], factor[:rank, rank:], check_finite=False)
-    return pivots[:rank] - 1, pivots[rank:] - 1, mix.astype(np.float32)
-
-
-def _bisected(points: Floats, elements: Indices) -> list[Indices]:
-    """Halve `elements` along their longest side again and again; siblings stay adjacent."""
-    leaves = [elements]
-    while len(leaves[0]) > _LEAF_ELEMENTS:
-        along = (points[leaf, np.ptp(points[leaf], axis=0).argmax()] for leaf in leaves)
-        ordered = [leaf[np.argsort(key)] for leaf, key in zip(leaves, along, strict=True)]
-        leaves = [half for leaf in ordered for half in np.array_split(leaf, 2)]
-    return leaves

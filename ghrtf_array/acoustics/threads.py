@@ -31,7 +31,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     """Return `function` of each item, computed on several threads with one BLAS thread each."""
     items = list(items)
     is_nested = threading.current_thread().name.startswith(_THREAD_NAME)
-    if is_nested or len(items) == 1 or worker_count() == 1:
+    if is_nested or len(items) < 2 or worker_count() == 1:
         return [function(item) for item in items]
     with _blas().limit(limits=1), ThreadPoolExecutor(worker_count(), _THREAD_NAME) as pool:
         return list(pool.map(function, items))

@@ -20,8 +20,9 @@ from ghrtf_array.io.cache import cache_folder
 from ghrtf_array.io.files import PathLike, check_output
 from ghrtf_array.options import option_specs
 from ghrtf_array.progress import Progress, no_progress
+from ghrtf_array.workflows.cad import read_cad
 from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.heads import load_head
+from ghrtf_array.workflows.heads import prepared_surface
 
 _log = logging.getLogger(__name__)
 
@@ -63,12 +64,13 @@ def is_database(head: PathLike) -> bool:
 
 def head_surface(head: PathLike, head_options: HeadOptions, options: SolveOptions) -> Surface:
     """Return the surface to solve, fine enough for the top frequency unless the user overrides."""
+    cad = read_cad(head if isinstance(head, str) else Path(head), head_options)
     wavelength = options.sound_speed / options.top_frequency
     elements = options.elements or resolution.head_elements(options.top_frequency)
 
     def remeshed(count: int, area: float) -> Surface:
         memory.check_fits(count, area, options)
-        return load_head(head if isinstance(head, str) else Path(head), head_options, count)
+        return prepared_surface(cad, count)
 
     surface = remeshed(elements, area=0)
     if resolution.shortest_wavelength(surface) <= wavelength:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.shapes import RADIUS, box, relative_error, sphere, thin_eared_head
 
-from ghrtf_array.acoustics import memory, static_solver
+from ghrtf_array.acoustics import memory, remainder, static_solver
 from ghrtf_array.acoustics.boundary import BoundaryOperator
 from ghrtf_array.acoustics.dense import dense_pressure
 from ghrtf_array.acoustics.options import SolveOptions
@@ -93,6 +93,20 @@ def test_skeletons_solve_the_static_equation(monkeypatch):
     fields = np.sin(60 * operator.centroids)
     solved = static_solver.StaticSolver(operator, 5e-4).solve(operator.static_times(fields))
     assert 1e-6 < relative_error(solved, fields) < 1e-3
+
+
+def test_patches_give_the_remainder_of_a_fine_mesh(monkeypatch):
+    monkeypatch.setattr(remainder, "_COMPRESSED_FROM", 0)
+    operator, wavenumbers = BoundaryOperator(thin_eared_head(14)), np.array([90.0, 60.0])
+    points = np.vstack([operator.centroids[::7], operator.interior])
+    fields = np.exp(1j * operator.centroids[:, None] * wavenumbers[:, None]).astype(np.complex64)
+    compressed = remainder.Remainder(operator, 90.0, 2e-3)
+    together = compressed.times(points, wavenumbers, fields)
+    for index, wavenumber in enumerate(wavenumbers):
+        exact = operator.remainder(points, wavenumber) @ fields[:, index]
+        alone = compressed.times(points, wavenumbers[[index]], fields[:, index, None])
+        assert 1e-6 < relative_error(together[:, index], exact) < 1e-3
+        assert relative_error(alone[:, 0], exact) < 1e-3
 
 
 @pytest.mark.parametrize(
