@@ -21,10 +21,34 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- The robot's nodes need only these. sounddevice loads the system's PortAudio. -->
+  <exec_depend>portaudio19-dev</exec_depend>
   <exec_depend>python3-h5py</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sounddevice-pip</exec_depend>
+
+  <!-- The ghrtf command, design_node and replay_node. They also need lz4, plotly, pyroomacoustics
+       and threadpoolctl, which have no rosdep key: install those with pip. -->
+  <exec_depend>python3-click</exec_depend>
+  <exec_depend>python3-collada</exec_depend>
+  <exec_depend>python3-defusedxml</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-netcdf4</exec_depend>
+  <exec_depend>python3-numba</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
+  <exec_depend>python3-skimage</exec_depend>
+  <exec_depend>python3-soundfile</exec_depend>
+  <exec_depend>python3-trimesh-pip</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+
+  <!-- The other test packages are in setup.py's test extra. -->
+  <test_depend>libasound2-dev</test_depend>
+  <test_depend>pulseaudio-utils</test_depend>
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -33,9 +33,11 @@ setup(
         "h5py",
         "sounddevice",
         # The workstation's commands.
+        "backports.zstd; python_version < '3.14'",
         "click>=8",
         "defusedxml",
         "Jinja2",
+        "lz4",
         "matplotlib",
         "netCDF4",
         "numba",
@@ -44,13 +46,24 @@ setup(
         "pyroomacoustics",
         "PyYAML",
         "rich",
-        "rosbags",
+        "rosbags>=0.11",
         "scikit-image",
         "soundfile",
         "threadpoolctl",
         "trimesh",
     ],
-    extras_require={"test": ["pytest", "hypothesis", "mcap", "sofar"]},
+    extras_require={
+        "test": [
+            "pytest",
+            "hypothesis",
+            "mcap",
+            "mcap-ros2-support",
+            "sofar",
+            "cyclonedds",
+            "playwright",
+            "pystoi",
+        ]
+    },
     entry_points={
         "console_scripts": [
             f"ghrtf = {PACKAGE}.cli.main:main",
