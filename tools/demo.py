@@ -4,6 +4,7 @@ Run it with `make demo`, which keeps the ROS traffic on this machine.
 """
 
 import csv
+import json
 import shlex
 import subprocess
 import sys
@@ -92,6 +93,11 @@ def compare():
             found = np.median(heard, axis=0)
             result = f"{pair(*to_angles(found))}  {angle_between(found, from_angles(*true)):5.1f}"
         print(f"{turn + 1:6}  {pair(*true)}  {result}")
+    wrong = json.loads((REPLAY / "metrics.json").read_text())["false_alarms_while_active_per_s"]
+    print(
+        f"False alarms a second while somebody speaks: {wrong:.2f}. The score's figure also counts\n"
+        "the moments for which a track is held after its talker pauses."
+    )
 
 
 def pair(azimuth, elevation):

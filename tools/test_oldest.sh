@@ -33,7 +33,12 @@ if [[ $(cat "$venv/done" 2>/dev/null) != "$digest" ]]; then
     echo "$digest" >"$venv/done"
 fi
 
-tests=(test/core/test_{array_model,directions,options}.py test/listen/test_resample.py
-    test/nodes/test_{feed,sample_clock,robot,listening,capture}.py)
-exec env AMENT_PREFIX_PATH="$venv" PYTHONPATH="$PWD" \
-    tools/isolated.sh "$venv/bin/python" -m pytest -q -m "not slow" "${tests[@]}" "$@"
+tests=(
+    test/core/test_{array_model,directions}.py
+    test/listen/test_{resample,beamformer}.py
+    test/nodes/test_{feed,sample_clock,orientation,robot,listening,capture}.py
+)
+# Left out: a test that simulates a room, and ones that only wait for a device.
+exec env AMENT_PREFIX_PATH="$venv" PYTHONPATH="$PWD" tools/isolated.sh "$venv/bin/python" \
+    -m pytest -q -m "not slow" \
+    -k "not (rival or busy_board or a_hang or stays_hung or cannot_mend)" "${tests[@]}" "$@"

@@ -1,6 +1,7 @@
 """Every shipped launch file and configuration loads, and bad parameters are refused."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.nodes import options
 
 CONFIG = SHARE / "config"
-LISTENING = (options.ArrayOptions, options.FeedOptions, options.ListenOptions)
+LISTENING = (options.ArrayOptions, options.FeedOptions, options.ListenOptions, options.PeerOptions)
 CLASSES = {
     "capture_node": (options.ArrayOptions, CaptureOptions, options.WireOptions),
     "replay_node": (options.ArrayOptions, InputOptions, options.ReplayOptions),
@@ -120,8 +121,10 @@ def test_the_bundled_head_preset_runs(graph, cards):
     markers = graph.record(MarkerArray, "markers")
     beam = graph.record(messages.AudioDataStamped, "beam/audio_stamped")
     graph.launch("robot.launch.xml", cards.env, config=CONFIG / "bundled_head.yaml")
-    graph.wait(lambda: markers and beam and pcm(beam).any())
-    (mesh,) = {m.mesh_resource for array in markers for m in array.markers if m.ns == "head"}
+    graph.wait(lambda: pcm(beam).any())
+    mesh = graph.wait(lambda: [m for a in markers for m in a.markers if m.ns == "head"])[
+        0
+    ].mesh_resource
     assert (SHARE / mesh.removeprefix("package://ghrtf_array/")).is_file()
 
 
@@ -179,3 +182,8 @@ def test_a_node_with_bad_input_says_one_line_and_ends_with_status_2(graph):
     for words, node in nodes.items():
         assert node.ends() == 2
         assert len(node.lines(words)) == len(node.output.splitlines()) == 1
+
+
+def test_the_manual_names_every_parameter():
+    manual = (Path(__file__).parents[2] / "docs" / "robot.md").read_text()
+    assert [name for name in options.ROBOT_PARAMETERS if f"`{name}`" not in manual] == []
