@@ -95,7 +95,7 @@ def compare():
         print(f"{turn + 1:6}  {pair(*true)}  {result}")
     wrong = json.loads((REPLAY / "metrics.json").read_text())["false_alarms_while_active_per_s"]
     print(
-        f"False alarms a second while somebody speaks: {wrong:.2f}. The score's figure also counts\n"
+        f"False alarms a second while somebody speaks: {wrong:.2f}. The score also counts\n"
         "the moments for which a track is held after its talker pauses."
     )
 
