@@ -7,6 +7,7 @@ Real recordings and speech come from ../shared/data; without it, the voices are 
 """
 
 import argparse
+import logging
 import math
 from functools import cache
 from pathlib import Path
@@ -276,6 +277,7 @@ def main():
         parser.error(f"there is no part {', '.join(unknown)}")
     model = read_model(given.array or bundled_file("data/array.sofa"))
     scenes = Scenes(model, range(given.seed, given.seed + given.scenes))
+    logging.disable(logging.WARNING)  # A run too short to find a talker would say so each time.
     with threadpool_limits(1):
         for name in given.parts or parts:
             parts[name](scenes, given.odas)

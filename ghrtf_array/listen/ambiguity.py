@@ -60,14 +60,15 @@ def find_ambiguity(
         return None
     offsets = model.positions - model.positions.mean(axis=0)
     _, extents, axes = np.linalg.svd(offsets, full_matrices=False)
-    candidates = []
     if extents[1] < _THIN * extents[0]:
-        candidates.append(Ambiguity(_across(axes[0], [*preferred, _FORWARD, _LEFT]), axes[0]))
+        ambiguity = Ambiguity(_across(axes[0], [*preferred, _FORWARD, _LEFT]), axes[0])
     elif extents[2] < _THIN * extents[0]:
         leans = (axes[2] @ wish for wish in [*preferred, _UP, _FORWARD, _LEFT])
-        candidates.append(Ambiguity(axes[2] * np.sign(next(x for x in leans if abs(x) > 0.3))))
+        ambiguity = Ambiguity(axes[2] * np.sign(next(x for x in leans if abs(x) > 0.3)))
+    else:
+        return None
     # A head can tell apart what its microphones' positions alone cannot.
-    return next((c for c in candidates if _sounds_alike(model, coverage, probes, c)), None)
+    return ambiguity if _sounds_alike(model, coverage, probes, ambiguity) else None
 
 
 def _across(axis: Floats, wishes: list[Floats]) -> Floats:
