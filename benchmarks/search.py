@@ -69,7 +69,7 @@ def against_exhaustive(head, microphones, positions):
     """Offer only so few positions that every array of them can be scored."""
     (pool,) = set(head.constraints.problems(microphones)[0].pools)
     kept = np.random.default_rng(0).choice(len(pool), min(positions, len(pool)), replace=False)
-    problem = Problem([Pool(pool.points[kept], pool.elements[kept])] * microphones)
+    problem = Problem([Pool.at_centroids(pool.surface, pool.elements[kept, 0])] * microphones)
     every = list(itertools.combinations(range(len(kept)), microphones))
     optimum = max(head.table.rank(problem.elements(choice)) for choice in every)
     found = anneal(problem, head.table, EVALUATIONS)

@@ -98,14 +98,13 @@ class Constraints:
     def _pool(self, points: Floats, elements: Indices) -> Pool:
         """Keep those sites (n, microphones) at which every microphone is permitted."""
         permitted = self._permits(points.reshape(-1, 3), elements.ravel()).reshape(elements.shape)
-        return Pool(points[permitted.all(axis=1)], elements[permitted.all(axis=1)])
+        return Pool(self.surface, elements[permitted.all(axis=1)], points[permitted.all(axis=1)])
 
     def _fixed_pools(self) -> list[Pool]:
         if not self.fixed:
             return []
-        return [
-            Pool(self._fixed_points[None], self._tree.closest(self._fixed_points).elements[None])
-        ]
+        elements = self._tree.closest(self._fixed_points).elements
+        return [Pool(self.surface, elements[None], self._fixed_points[None])]
 
     def _layouts(self, free: int) -> Iterator[list[Pool]]:
         if not self.options.symmetric:
@@ -116,7 +115,7 @@ class Constraints:
 
     @cached_property
     def _anywhere(self) -> Pool:
-        return self._pool(self.surface.centroids[:, None], np.arange(len(self.surface))[:, None])
+        return Pool.at_centroids(self.surface, np.flatnonzero(self.usable))
 
     @cached_property
     def _pairs(self) -> Pool:

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
+from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Floats, Indices, Mask
 from ghrtf_array.design.rank import RankTable
 
@@ -26,10 +27,16 @@ _SHORTLIST = 12
 class Pool:
     """The sites open to one microphone, or to several that move together, as a mirrored pair."""
 
+    surface: Surface
+    elements: Indices
+    """(sites, microphones): the elements whose responses stand for those of the points."""
     points: Floats
     """(sites, microphones, 3), in metres."""
-    elements: Indices
-    """(sites, microphones): the positions of the rank table that stand for the points."""
+
+    @classmethod
+    def at_centroids(cls, surface: Surface, elements: Indices) -> Pool:
+        """Return the pool of one microphone at the middle of any of `elements` (sites,)."""
+        return cls(surface, elements[:, None], surface.centroids[elements, None])
 
     def __len__(self) -> int:
         return len(self.points)
@@ -56,10 +63,9 @@ class Problem:
     spacing: float = 0.0
 
     @classmethod
-    def free(cls, points: Floats, microphones: int) -> Problem:
-        """Return the paper's problem: any of `points` (n, 3), which a table rates in order."""
-        anywhere = Pool(points[:, None], np.arange(len(points))[:, None])
-        return cls([anywhere] * microphones)
+    def free(cls, surface: Surface, microphones: int) -> Problem:
+        """Return the paper's problem: any elements at all."""
+        return cls([Pool.at_centroids(surface, np.arange(len(surface)))] * microphones)
 
     @cached_property
     def movable(self) -> list[int]:

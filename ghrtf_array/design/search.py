@@ -23,6 +23,8 @@ _PATCH, _FIRST_REACH, _LAST_REACH = 0.1, 0.08, 0.02
 """The width of a landmark's patch and the length of a step, as shares of the head's size."""
 _HOT, _WARM, _COLD = 0.015, 0.004, 0.001
 """Temperatures, as shares of the rank that one microphone brings."""
+_FACING = 0.6
+"""How many patches a unit change of normal counts for."""
 _NEIGHBOURS = 8
 
 
@@ -150,9 +152,10 @@ class _Walk:
     def _best_of_each_patch(self, pool: Pool) -> Indices:
         """Return sites a patch apart, each better alone than any that it was chosen over."""
         left = np.argsort(-self._table.single_ranks[pool.elements[:, 0]], kind="stable")
-        landmarks = []
+        # The two faces of a plate are close together, but hear very differently.
+        facing = _FACING * self._patch * pool.surface.normals[pool.elements[:, 0]]
+        places, landmarks = np.hstack([pool.points[:, 0], facing]), []
         while len(left):
             landmarks.append(left[0])
-            away = np.linalg.norm(pool.points[left, 0] - pool.points[left[0], 0], axis=1)
-            left = left[away > self._patch]
+            left = left[np.linalg.norm(places[left] - places[left[0]], axis=1) > self._patch]
         return np.array(landmarks)

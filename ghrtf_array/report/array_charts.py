@@ -16,6 +16,8 @@ from ghrtf_array.report.charts import BLUE, GREY, INK, ORANGE, chart, frequency_
 
 _POLAR_FREQUENCIES = (500, 1000, 2000, 4000)
 _PATTERN_FLOOR = -25
+_LOWEST_ALIASING = 500
+"""Below this, in Hz, all directions sound much alike to a head, and peaks mean little."""
 _AZIMUTH_TICKS = {180: "back", 90: "left", 0: "front", -90: "right", -180: "back"}
 
 
@@ -26,6 +28,7 @@ def against_random(rank: float, random_ranks: Floats) -> Figure:
     axes.hist(random_ranks, bins=20, color=GREY, label=f"{len(random_ranks)} random arrays")
     axes.axvline(rank, color=BLUE, linewidth=3, label="This array")
     axes.set(xlabel="Effective rank", ylabel="Arrays")
+    axes.locator_params(axis="y", integer=True)
     axes.legend(loc="upper left")
     return figure
 
@@ -73,7 +76,10 @@ def beam(performance: Performance, trusted: float) -> Figure:
 @chart
 def polar_patterns(performance: Performance) -> Figure:
     """The beam from above, at a few frequencies."""
-    figure, row = subplots(1, 4, height=3.3, subplot_kw={"projection": "polar"})
+    figure, row = subplots(1, 4, height=3.1, subplot_kw={"projection": "polar"})
+    # Constrained layout crops the titles of polar axes.
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left=0.02, right=0.98, bottom=0.17, top=0.83)
     angles = np.radians(metrics.PATTERN_AZIMUTHS)
     for axes, frequency in zip(row, _POLAR_FREQUENCIES, strict=True):
         for look, pattern in zip(metrics.PATTERN_LOOKS, performance.patterns, strict=True):
@@ -85,7 +91,7 @@ def polar_patterns(performance: Performance) -> Figure:
         axes.tick_params(pad=-1)
         axes.set_rgrids([-20, -10, 0], ["", "\N{MINUS SIGN}10", "0 dB"], angle=-50, size=8)
         axes.set(title=f"{frequency} Hz", ylim=(_PATTERN_FLOOR, 3))
-    figure.legend(loc="outside lower center", ncols=2)
+    figure.legend(loc="lower center", ncols=2)
     return figure
 
 
@@ -133,8 +139,9 @@ def ambiguity(performance: Performance, trusted: float) -> Figure:
     right.plot(FREQUENCIES, performance.tone_rivals.max(axis=1), color=ORANGE, label="Worst")
     right.plot(FREQUENCIES, np.median(performance.tone_rivals, axis=1), color=BLUE, label="Typical")
     right.set(title="A single tone", ylim=(0, 1.02))
-    right.legend(loc="upper left")
+    right.legend(loc="lower right")
     _over_frequency(right, trusted)
+    right.set_xlim(left=_LOWEST_ALIASING)
     return figure
 
 

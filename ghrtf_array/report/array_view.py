@@ -27,7 +27,7 @@ _VIEWS = {
 _MM = 1000
 _RANK_TITLE = "Effective rank of one microphone"
 _LIGHTING = {"ambient": 0.78, "diffuse": 0.35, "specular": 0.05, "fresnel": 0}
-_CAMERA = {"eye": {"x": 1.35, "y": 1.05, "z": 0.3}, "center": {"x": 0, "y": 0, "z": -0.1}}
+_CAMERA = {"eye": {"x": 1.45, "y": 1.1, "z": 0.2}, "center": {"x": 0, "y": 0, "z": -0.16}}
 
 
 def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:

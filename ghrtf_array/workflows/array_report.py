@@ -48,4 +48,4 @@ def _peers(constraints: Constraints, count: int) -> Problem:
     try:
         return constraints.problems(count)[0]
     except InputError:
-        return Problem.free(constraints.surface.centroids, count)
+        return Problem.free(constraints.surface, count)

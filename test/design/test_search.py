@@ -13,13 +13,13 @@ SEARCHES = [anneal, genetic_search]
 
 @pytest.fixture
 def free(database):
-    return lambda microphones: Problem.free(database.surface.centroids, microphones)
+    return lambda microphones: Problem.free(database.surface, microphones)
 
 
 @pytest.mark.parametrize(("microphones", "stride"), [(2, 4), (3, 14)])
 def test_annealing_finds_the_exhaustive_optimum(database, table, microphones, stride):
     elements = np.arange(0, 500, stride)
-    pool = Pool(database.surface.centroids[elements, None], elements[:, None])
+    pool = Pool.at_centroids(database.surface, elements)
     every = list(itertools.combinations(elements, microphones))
     found = anneal(Problem([pool] * microphones), table, len(every) // 8)
     assert tuple(sorted(found.elements)) == max(every, key=table.rank)
@@ -58,11 +58,12 @@ def test_a_search_can_stop_at_a_lower_rank(free, table, search):
 
 @pytest.mark.parametrize("search", SEARCHES)
 def test_a_search_ends_when_there_is_nothing_left_to_try(database, table, search):
-    problem = Problem.free(database.surface.centroids[:4], 4)
+    problem = Problem([Pool.at_centroids(database.surface, np.arange(4))] * 4)
     assert sorted(search(problem, table, 200).elements) == [0, 1, 2, 3]
 
 
 def test_random_arrays_use_every_position_alike(database):
-    problem, rng = Problem.free(database.surface.centroids[:10], 3), np.random.default_rng(0)
+    problem = Problem([Pool.at_centroids(database.surface, np.arange(10))] * 3)
+    rng = np.random.default_rng(0)
     counts = np.bincount(np.concatenate([problem.random(rng) for _ in range(1000)]))
     assert counts == pytest.approx(300, abs=50)

@@ -152,7 +152,7 @@ class _Bench:
         return rng.choice(len(self._database.surface), size, replace=False)
 
     def _one_of_each(self, size: int, rng: np.random.Generator) -> tuple[Indices, list[bool]]:
-        problem = Problem.free(self._database.surface.centroids, size)
+        problem = Problem.free(self._database.surface, size)
         search = partial(anneal, problem, self._table, self._options.evaluations)
         best = search(int(rng.integers(2**32)))
         arrays, exists = [best.elements], [True]
