@@ -126,8 +126,8 @@ def power(spectra: Complexes) -> Floats:
 
 
 def energy(vectors: Complexes) -> Floats:
-    """Return the sum of squared magnitudes along the last axis, which must be contiguous."""
-    parts = vectors.view(vectors.real.dtype)
+    """Return the sum of squared magnitudes along the last axis."""
+    parts = np.ascontiguousarray(vectors).view(vectors.real.dtype)
     return np.einsum("...n,...n->...", parts, parts)
 
 
