@@ -13,7 +13,7 @@ from ghrtf_array.assess.filters import fade
 from ghrtf_array.assess.fit import lags_within, phasors
 from ghrtf_array.assess.subsets import at_rows
 from ghrtf_array.assess.takes import STEP, Field
-from ghrtf_array.assess.wiring import arrival_leads
+from ghrtf_array.assess.wiring import arrival_leads, slopes
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.frames import power
 from ghrtf_array.model import ArrayModel
@@ -30,13 +30,19 @@ _MOST_SCORED = 30
 def dense_model(field: Field, design: ArrayModel, positions: Floats | None) -> Calibration:
     """Return the measurements as a model. `design` is only its yardstick, and gives its frame.
 
-    `positions` (channels, 3), if they are known, let it read better between directions.
+    `positions` (channels, 3), let it read between directions; if None, arrival times give them.
     """
     _, first = np.unique(field.directions.round(4) + 0.0, axis=0, return_index=True)
     field = field.of_takes(np.sort(first))
     _check_dense(field)
+    origin = f"measured from {len(field.directions)} directions"
+    leads = arrival_leads(field.spectra, field.frequencies, field.reach)
+    if positions is None:
+        positions = design.centre + design.speed_of_sound * slopes(field.directions, leads)
+        origin += "; positions estimated from arrival times"
+    offset = np.mean(positions - design.centre, axis=0) / design.speed_of_sound
     model = ArrayModel(
-        responses=_responses(field, _without_loudspeaker(field, design, positions)),
+        responses=_responses(field, _without_loudspeaker(field, leads, offset)),
         sample_rate=_SAMPLE_RATE,
         directions=field.directions,
         positions=positions,
@@ -44,7 +50,7 @@ def dense_model(field: Field, design: ArrayModel, positions: Floats | None) -> C
         centre=design.centre,
         frame=design.frame,
         band=(float(field.frequencies[0]), float(field.frequencies[-1])),
-        origin=f"measured from {len(field.directions)} directions",
+        origin=origin,
         speed_of_sound=design.speed_of_sound,
     )
     band, scores = field.between(*fitted_band(field, design)), []
@@ -76,13 +82,15 @@ def _check_dense(field: Field) -> None:
         )
 
 
-def _without_loudspeaker(field: Field, design: ArrayModel, positions: Floats | None) -> Complexes:
-    """Take out each take's level and latency, and the colour that all of them share."""
+def _without_loudspeaker(field: Field, leads: Floats, offset: Floats) -> Complexes:
+    """Take out each take's level and latency, and the colour that all of them share.
+
+    `offset` (3,) is from the head's centre, to which time refers, to the microphones' mean, in s.
+    """
     frequencies = field.frequencies
     # A head hardly changes the level of low frequencies, so there the takes should be alike.
     low = (frequencies >= 300) & (frequencies <= 800)
     spectra = field.spectra / np.sqrt(power(field.spectra[low]).mean(axis=(0, 2)))[:, None]
-    leads = arrival_leads(spectra, frequencies, field.reach)
     fronts = spectra * phasors(-frequencies, leads.ravel()).reshape(spectra.shape)
     fronts = fronts.mean(axis=2)
     lags, colour = lags_within(field.reach + 2e-4, 2e-6), fronts[:, 0]
@@ -90,10 +98,7 @@ def _without_loudspeaker(field: Field, design: ArrayModel, positions: Floats | N
         cross = fronts * colour.conj()[:, None]
         late = lags[np.real(phasors(lags, frequencies) @ (cross / np.abs(cross))).argmax(axis=0)]
         colour = np.mean(fronts * phasors(frequencies, late), axis=1)
-    if positions is not None:  # Refer time to the head's centre, not to the microphones' mean.
-        late += (
-            field.directions @ np.mean(positions - design.centre, axis=0) / design.speed_of_sound
-        )
+    late += field.directions @ offset
     levels = np.sqrt(power(spectra).mean(axis=(1, 2)))
     inverse = np.exp(-1j * np.angle(colour)) / np.maximum(levels, 0.01 * levels.max())
     return spectra * (inverse[:, None] * phasors(frequencies, late))[..., None]

@@ -147,7 +147,7 @@ class _Search:
         coarse = thinned(self.model, 150)
         modelled = coarse.transfer(field.frequencies)
         # Each microphone's place, in seconds, as its arrival times imply it.
-        places = _slopes(coarse.directions, arrival_leads(modelled, field.frequencies, field.reach))
+        places = slopes(coarse.directions, arrival_leads(modelled, field.frequencies, field.reach))
         leads, directions = (
             arrival_leads(self.measured, field.frequencies, field.reach),
             field.directions,
@@ -204,7 +204,7 @@ class _Search:
         return everyone
 
 
-def _slopes(directions: Floats, values: Floats) -> Floats:
+def slopes(directions: Floats, values: Floats) -> Floats:
     """Return (channels, 3): how values (directions, channels) grow with each axis."""
     return np.linalg.lstsq(directions - directions.mean(axis=0), values, rcond=0.1)[0].T
 

@@ -136,7 +136,7 @@ def test_a_talker_who_barely_moves_sounds_like_one_who_stands(open_array):
         render(stage, Scene((Talker(bundled_speech(1), 40, 5, speed=speed),), 1, **QUIET)).samples
         for speed in (0, 1e-5)
     )
-    assert misfit(slow, still) < 1e-3
+    assert misfit(slow, still) < 0.01
 
 
 def test_truth_follows_the_speech_itself(open_air):

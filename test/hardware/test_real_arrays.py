@@ -9,11 +9,15 @@ import soundfile
 from support.builds import Build, found_faults
 
 from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
+from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.air import speed_of_sound_at
 from ghrtf_array.assess.takes import Measurements, Take
 from ghrtf_array.assess.validation import validation
 from ghrtf_array.directions import from_angles
 from ghrtf_array.io.geometry import read_microphones
+from ghrtf_array.workflows.head_options import HeadOptions
+from ghrtf_array.workflows.heads import load_head
+from ghrtf_array.workflows.model import head_model
 
 SPEED = speed_of_sound_at(25.5)
 GOOD = {"ir_az345.wav": 345, "ir_az315.wav": 315}
@@ -29,6 +33,10 @@ def takes(folder, azimuths, channels=slice(None), wire=lambda samples: samples):
     return Measurements(found, np.arange(found[0].response.shape[1]) + 1)
 
 
+def record(measurements, model):
+    return validation(found_faults(measurements, model)[0], model).record()
+
+
 @pytest.fixture(scope="module")
 def sphere(shared_data):
     return shared_data / "sphere"
@@ -40,31 +48,21 @@ def positions(sphere):
 
 
 @pytest.mark.slow
-def test_a_bem_model_passes_on_the_real_sphere(ghrtf, sphere, tmp_path):
-    def validate(model, azimuths):
-        rows = "".join(f'"{sphere / name}",{azimuth},0\n' for name, azimuth in azimuths.items())
-        (tmp_path / "takes.csv").write_text(f"file,azimuth,elevation\n{rows}")
-        status = ghrtf(
-            "validate", tmp_path / model, tmp_path / "takes.csv", "--out", tmp_path
-        ).status
-        return status, json.loads((tmp_path / "validation.json").read_text())
+def test_a_bem_model_passes_on_the_real_sphere(sphere, positions):
+    surface = load_head(sphere / "sphere_6872.stl", HeadOptions(), 2000)
+    bem = head_model(surface, positions, SolveOptions(speed_of_sound=SPEED))
 
-    bem = ("--head", sphere / "sphere_6872.stl", "--elements", 2000)
-    for name, kind in (("bem.sofa", bem), ("free.sofa", ("--free-field",))):
-        ghrtf("model", sphere / "mics.csv", *kind, "--temperature", 25.5, "--out", tmp_path / name)
-
-    status, fitting = validate("bem.sofa", GOOD)
-    assert (status, fitting["passed"], fitting["faults"]) == (0, True, [])
+    fitting = record(takes(sphere, GOOD), bem)
+    assert (fitting["passed"], fitting["faults"]) == (True, [])
     assert 0.5 < fitting["mean_level_error_db"] < 1.5
     assert fitting["mean_direction_error_deg"] < 3
 
-    status, free = validate("free.sofa", GOOD)
-    assert status == 1
+    free = record(takes(sphere, GOOD), free_field_model(positions, SPEED))
+    assert not free["passed"]
     assert free["mean_level_error_db"] > 2 * fitting["mean_level_error_db"]
 
-    status, faulty = validate("bem.sofa", FAULTY)
-    (fault,) = faulty["faults"]
-    assert (status, fault["kind"]) == (1, "gain")
+    (fault,) = record(takes(sphere, FAULTY), bem)["faults"]
+    assert fault["kind"] == "gain"
     # Channels 18 and 56 are weak too, by 8 dB.
     assert PUBLISHED_WEAK <= set(fault["channels"]) <= {*PUBLISHED_WEAK, 18, 56, *range(102, 111)}
 
@@ -75,9 +73,8 @@ def test_the_exact_series_fits_the_real_sphere_and_the_free_field_does_not(spher
         sphere_model(positions[some], 0.0875, SPEED),
         free_field_model(positions[some], SPEED),
     ):
-        diagnosis, _ = found_faults(takes(sphere, GOOD, some), model)
-        records.append(validation(diagnosis, model).record())
-    assert [record["passed"] for record in records] == [True, False]
+        records.append(record(takes(sphere, GOOD, some), model))
+    assert [each["passed"] for each in records] == [True, False]
     assert 0.5 < records[0]["mean_level_error_db"] < records[1]["mean_level_error_db"] / 2 < 2
 
 
@@ -105,7 +102,7 @@ def test_faults_added_to_an_array_in_a_real_room_are_found(shared_data):
 def test_a_measured_sofa_file_is_validated_against_another_head(ghrtf, shared_data, tmp_path):
     heads = shared_data / "sofa" / "ku100.sofa", shared_data / "sofa" / "fabian.sofa"
     ghrtf("validate", *heads, "--channels", "2,1", "--out", tmp_path)
-    record = json.loads((tmp_path / "validation.json").read_text())
-    assert [fault.get("channel_map") for fault in record["faults"]] == [[1, 2]]
-    rank = record["effective_rank"]
+    result = json.loads((tmp_path / "validation.json").read_text())
+    assert [fault.get("channel_map") for fault in result["faults"]] == [[1, 2]]
+    rank = result["effective_rank"]
     assert rank["measured"] == pytest.approx(rank["predicted"], rel=0.15)
