@@ -7,6 +7,8 @@ An hour is 0.94 GB, and each bag is deleted once it is measured. Every job is a 
 own, on one thread; its time is CPU time, start-up included.
 """
 
+from __future__ import annotations
+
 import argparse
 import contextlib
 import io
@@ -17,14 +19,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ghrtf_array.arrays import Floats
+    from ghrtf_array.io.bag_writer import Entry
 
 RATE, BLOCK = 16000, 256
 SCENE_SECONDS = 32
 AZIMUTH, ELEVATION = 35, 10
 
 
-def make_scene(folder):
+def make_scene(folder: Path) -> Floats:
     """Write a model and the truth, and return the samples of a talker in a room."""
     from ghrtf_array.acoustics.array_models import sphere_model
     from ghrtf_array.directions import sphere_directions
@@ -38,7 +46,7 @@ def make_scene(folder):
     return simulate(folder / "array.sofa", folder / "scene.wav", options)[0].samples
 
 
-def looped(samples, hours):
+def looped(samples: Floats, hours: float) -> Iterator[Entry]:
     """Yield the scene's messages over and over, with stamps that carry on."""
     from ghrtf_array.io.bag_writer import START_NS, audio_entries, header
 
@@ -52,7 +60,7 @@ def looped(samples, hours):
             yield received + shift, topic, message
 
 
-def read(bag):
+def read(bag: Path) -> float:
     """Read the audio as the commands do, and return its length in seconds."""
     from ghrtf_array.io.inputs import open_audio
 
@@ -60,7 +68,7 @@ def read(bag):
         return sum(len(block.samples) for block in stream.blocks()) / RATE
 
 
-def read_with_rosbags(bag):
+def read_with_rosbags(bag: Path) -> float:
     """Decode the same messages with the library's own reader, and no thought for time or faults."""
     import numpy as np
     from rosbags.highlevel import AnyReader
@@ -74,7 +82,7 @@ def read_with_rosbags(bag):
     return frames / RATE
 
 
-def evaluate(bag):
+def evaluate(bag: Path) -> float:
     """Run `ghrtf evaluate`, report and all, and return the seconds that it scored."""
     from ghrtf_array.cli.main import main
 
@@ -88,14 +96,14 @@ def evaluate(bag):
 JOBS = {"read": read, "rosbags alone": read_with_rosbags, "evaluate": evaluate}
 
 
-def run_job(name, bag):
+def run_job(name: str, bag: str) -> None:
     seconds = JOBS[name](Path(bag))
     # Unlike getrusage, this does not count the memory of the process that started this one.
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
     print(json.dumps([seconds, time.process_time(), int(peak) * 1024 / 1e6]))
 
 
-def measure(name, bag, hours):
+def measure(name: str, bag: Path, hours: float) -> None:
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, __file__, "--job", name, str(bag)]
     output = subprocess.check_output(command, env=os.environ | threads)
@@ -105,7 +113,7 @@ def measure(name, bag, hours):
     print("|", " | ".join(cells), f"| {megabytes:.0f} |", flush=True)
 
 
-def main():
+def main() -> None:
     from ghrtf_array.io.bag_writer import write_entries
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

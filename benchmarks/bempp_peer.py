@@ -17,7 +17,13 @@ import scipy.sparse
 from bempp_cl.api.operators.boundary import helmholtz, sparse
 
 
-def pressure(vertices, faces, directions, wavenumber, precision):
+def pressure(
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    directions: np.ndarray,
+    wavenumber: float,
+    precision: str,
+) -> np.ndarray:
     """Return the pressure (directions, elements) at the centroids, in numpy's sign."""
     grid = bempp.Grid(vertices.T, faces.T)
     space = bempp.function_space(grid, "P", 1)
@@ -42,7 +48,7 @@ def pressure(vertices, faces, directions, wavenumber, precision):
     return at_vertices[faces].mean(axis=1).T.conj()
 
 
-def main(problem_file, result_file, setting):
+def main(problem_file: str, result_file: str, setting: str) -> None:
     problem = np.load(problem_file)
     precision = "single" if setting == "fastest" else "double"
     if setting == "fastest":

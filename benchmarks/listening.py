@@ -9,8 +9,10 @@ Real recordings and speech come from ../shared/data; without it, the voices are 
 import argparse
 import logging
 import math
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import listening_cost
 import listening_peers as peers
@@ -19,9 +21,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ghrtf_array.acoustics.array_models import sampled_model
+from ghrtf_array.arrays import Floats
 from ghrtf_array.assess.room import Room
 from ghrtf_array.assess.runs import Run
-from ghrtf_array.assess.scene import Fan, Scene, Talker, render
+from ghrtf_array.assess.scene import Fan, Rendering, Scene, Talker, render
 from ghrtf_array.assess.stage import Stage
 from ghrtf_array.assess.tracks import Tracks
 from ghrtf_array.bundled import bundled_file
@@ -29,10 +32,11 @@ from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.speech import bundled_speech, read_speech
 from ghrtf_array.listen.beamformer import Beamformer
+from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.localiser import Localiser
-from ghrtf_array.listen.noise import NoiseRecorder
+from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.options import BeamOptions
-from ghrtf_array.model import plane_waves
+from ghrtf_array.model import ArrayModel, plane_waves
 
 RATE = 16000
 SECONDS = 8
@@ -48,13 +52,13 @@ BEAMS = {
 class Scenes:
     """Talkers off the grid, 1.2 to 2 m from a head with build errors, in a 6 x 5 x 3 m room."""
 
-    def __init__(self, model, seeds):
+    def __init__(self, model: ArrayModel, seeds: Sequence[int]) -> None:
         self.model, self.seeds = model, seeds
         self.stage = cache(lambda seed, rt60: Stage(model, Room(rt60), seed=seed))
         self.cases = cache(self._cases)
         self._speech = [read_speech(file) for file in sorted(DATA.glob("speech/*.wav"))]
 
-    def talker(self, seed, number=0, turn=0.0, **more):
+    def talker(self, seed: int, number: int = 0, turn: float = 0.0, **more: Any) -> Talker:
         """Return one of a scene's talkers, `turn` degrees from where its first one is."""
         azimuth = np.random.default_rng(seed).uniform(-180, 180) + turn
         elevation, distance, start = np.random.default_rng([seed, number]).uniform(
@@ -64,15 +68,15 @@ class Scenes:
         speech = self._speech[voice % len(self._speech)] if self._speech else bundled_speech(voice)
         return Talker(speech, azimuth, elevation, distance, start=start, **more)
 
-    def fan(self, seed):
+    def fan(self, seed: int) -> Fan:
         """Return a fan 5 dB louder than the first talker, and 60 degrees or more from them."""
         turn, elevation = np.random.default_rng([seed, 9]).uniform([60, -30], [300, 40])
         return Fan(self.talker(seed).azimuth + turn, elevation, level=5)
 
-    def _cases(self, name):
+    def _cases(self, name: str) -> list[Rendering]:
         return [self._render(name, seed) for seed in self.seeds]
 
-    def _render(self, name, seed):
+    def _render(self, name: str, seed: int) -> Rendering:
         first, rt60, more = self.talker(seed), 0.3, {}
         talkers = (first,)
         if name == "hard":
@@ -89,7 +93,7 @@ class Scenes:
             talkers, more = (first, self.talker(seed, 1, turn=(60, 90, 150)[seed % 3])), {"snr": 10}
         return render(self.stage(seed, rt60), Scene(talkers, SECONDS, seed=seed, **more))
 
-    def noise(self, seed):
+    def noise(self, seed: int) -> NoiseProfile:
         """Return the profile of another 5 s of that seed's fan."""
         recorder = NoiseRecorder(self.model.microphones, RATE)
         scene = Scene(duration=5, fan=self.fan(seed), seed=seed + 1000)
@@ -97,21 +101,21 @@ class Scenes:
         return recorder.profile()
 
 
-def scored(estimates, scene):
+def scored(estimates: Sequence[Estimate], scene: Rendering) -> Run:
     return Run(name="", tracks=Tracks.of(estimates), truth=scene.truth, duration=SECONDS)
 
 
-def row(*cells):
+def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def table(*headings):
+def table(*headings: str) -> None:
     print()
     row(*headings)
     row(*["---"] * len(headings))
 
 
-def summary(runs):
+def summary(runs: Sequence[Run]) -> tuple[str, str, str, str]:
     """Return mean error, detection, share within 5 degrees, and that of the worst talker."""
     errors = [
         run.matching.errors[on, source]
@@ -128,7 +132,7 @@ def summary(runs):
     )
 
 
-def rooms(scenes, _):
+def rooms(scenes: Scenes, _: Path | None) -> None:
     localiser, reports = Localiser(scenes.model, RATE), []
     table("Case", "Error", "Detected", "Within 5", "Worst talker", "Tracks", "First estimate, s")
     for title, name in {
@@ -175,7 +179,7 @@ def rooms(scenes, _):
         print(f"\nTen minutes of {title}: {len(heard)} tracks")
 
 
-def against_peers(scenes, odas):
+def against_peers(scenes: Scenes, odas: Path | None) -> None:
     model = scenes.model
     table("Case", "System", "Error", "Detected", "Within 5", "Worst talker")
     for name in ("easy", "hard"):
@@ -193,7 +197,7 @@ def against_peers(scenes, odas):
             row(name, method, f"{hits.mean():.2f}", *(f"{share:.0%}" for share in shares))
 
 
-def _window_errors(method, model, scene, windows=6):
+def _window_errors(method: str, model: ArrayModel, scene: Rendering, windows: int = 6) -> Floats:
     """It costs a fifth of a second a window, so it gets a few that are wholly within speech."""
     times = np.arange(0.2, SECONDS - 0.2, 0.1)
     speaking = ~np.isnan([scene.truth.at(times + lag)[:, 0, 0] for lag in (-0.13, 0, 0.13)])
@@ -204,7 +208,7 @@ def _window_errors(method, model, scene, windows=6):
 
 
 @cache
-def _open(model):
+def _open(model: ArrayModel) -> ArrayModel:
     """Return the same microphones, as if there were no head, with phase referred as before."""
     offsets = model.positions - model.centre
     return sampled_model(
@@ -217,7 +221,7 @@ def _open(model):
     )
 
 
-def beam(scenes, _):
+def beam(scenes: Scenes, _: Path | None) -> None:
     beams = {name: Beamformer(scenes.model, RATE, options) for name, options in BEAMS.items()}
     beams["maximum directivity, free-field weights"] = Beamformer(_open(scenes.model), RATE)
     for title, case in (("A rival talker, SNR 10 dB", "rival"), ("A fan 5 dB louder", "fan")):
@@ -236,14 +240,14 @@ def beam(scenes, _):
             row(name, f"{sdr:+.1f}", f"{stoi:+.3f}")
 
 
-def _microphone_scores(stage, direction, scene):
+def _microphone_scores(stage: Stage, direction: Floats, scene: Rendering) -> list[Floats]:
     """Score each microphone against its own direct sound, so its delay and colour cost nothing."""
     open_air = Stage(stage.model, Room(0), seed=stage.seed)
     direct = open_air.hear(scene.references[:, 0], open_air.impulse_response(direction))
     return [_quality(*pair) for pair in zip(direct.T, scene.samples.T, strict=True)]
 
 
-def _quality(clean, heard):
+def _quality(clean: Floats, heard: Floats) -> Floats:
     from pystoi import stoi
 
     target = clean * (clean @ heard) / (clean @ clean)
@@ -251,20 +255,20 @@ def _quality(clean, heard):
     return np.array([sdr, stoi(clean, heard, RATE)])
 
 
-def real(scenes, _):
+def real(scenes: Scenes, _: Path | None) -> None:
     table("Data", "Result")
     for cells in listening_real.results(DATA):
         row(*cells)
 
 
-def cost(scenes, odas):
+def cost(scenes: Scenes, odas: Path | None) -> None:
     table("Measure", "Result")
     samples = np.concatenate([scene.samples for scene in scenes.cases("easy")[:5]])
     for cells in listening_cost.results(scenes.model, samples, odas):
         row(*cells)
 
 
-def main():
+def main() -> None:
     parts = {"rooms": rooms, "peers": against_peers, "real": real, "beam": beam, "cost": cost}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")

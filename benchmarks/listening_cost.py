@@ -4,12 +4,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import listening_peers as peers
 import numpy as np
 
 from ghrtf_array.acoustics.array_models import sphere_model
+from ghrtf_array.arrays import Floats
 from ghrtf_array.assess.scene import Scene, Talker, render
 from ghrtf_array.assess.stage import Stage
 from ghrtf_array.directions import sphere_directions
@@ -17,6 +19,7 @@ from ghrtf_array.io.pcm import pcm_format
 from ghrtf_array.io.sofa import write_model
 from ghrtf_array.io.speech import bundled_speech
 from ghrtf_array.io.stream import AudioBlock, AudioStream
+from ghrtf_array.model import ArrayModel
 from ghrtf_array.workflows.beamform import BeamJob, beam_audio
 
 RATE = 16000
@@ -26,19 +29,19 @@ _FILE_BLOCK, _LIVE_BLOCK = 1 << 14, 256
 
 
 class _InMemory(AudioStream):
-    def __init__(self, samples, block):
+    def __init__(self, samples: Floats, block: int) -> None:
         self.sample_rate, self.channels = RATE, samples.shape[1]
         self._samples, self._block = samples, block
 
-    def blocks(self):
+    def blocks(self) -> Iterator[AudioBlock]:
         for start in range(0, len(self._samples), self._block):
             yield AudioBlock(start / RATE, self._samples[start : start + self._block])
 
-    def close(self):
+    def close(self) -> None:
         pass
 
 
-def results(model, samples, odas):
+def results(model: ArrayModel, samples: Floats, odas: Path | None) -> Iterator[tuple[str, str]]:
     """Yield (measure, result) in words. Systems take turns, so that all meet the same load."""
     systems = {
         "ours, from a file": lambda x: _our_seconds(model, x, _FILE_BLOCK),
@@ -70,19 +73,19 @@ def results(model, samples, odas):
     )
 
 
-def _running_cost(run, samples):
+def _running_cost(run: Callable[[Floats], float], samples: Floats) -> float:
     """Return CPU seconds for each second of audio, without those of starting."""
     return (run(samples) - run(samples[:_SHORT])) * RATE / (len(samples) - _SHORT)
 
 
-def _our_seconds(model, samples, block):
+def _our_seconds(model: ArrayModel, samples: Floats, block: int) -> float:
     start = time.process_time()
     for _ in beam_audio(BeamJob(model, _InMemory(samples, block))):
         pass
     return time.process_time() - start
 
 
-def _peak_megabytes(model, samples, minutes):
+def _peak_megabytes(model: ArrayModel, samples: Floats, minutes: int) -> list[float]:
     """Pipe audio to the real command, and read its peak resident memory after each minute."""
     minute = pcm_format("S16LE").encode(np.resize(samples, (60 * RATE, samples.shape[1])))
     with tempfile.TemporaryDirectory() as folder:

@@ -5,12 +5,15 @@ import resource
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import normalised
 from ghrtf_array.io.pcm import pcm_format
 from ghrtf_array.listen.estimates import Estimate, Source
+from ghrtf_array.model import ArrayModel
 
 RATE = 16000
 PYROOMACOUSTICS = ("MUSIC", "NormMUSIC", "SRP")
@@ -19,7 +22,9 @@ _ODAS_HOP = 128
 _ODAS_ACTIVE = 0.5
 
 
-def pyroomacoustics_directions(method, model, samples, times):
+def pyroomacoustics_directions(
+    method: str, model: ArrayModel, samples: Floats, times: Floats
+) -> Floats:
     """Return the direction (times, 3) in the 256 ms about each time, out of 2,562."""
     import pyroomacoustics
 
@@ -37,7 +42,9 @@ def pyroomacoustics_directions(method, model, samples, times):
     return np.array(directions)
 
 
-def odas_estimates(binary, model, samples, shadowed):
+def odas_estimates(
+    binary: Path, model: ArrayModel, samples: Floats, shadowed: bool
+) -> tuple[list[Estimate], float]:
     """Return ODAS's active tracks every 80 ms, and its CPU seconds with its delay-and-sum beams.
 
     `shadowed` tells it, as for a closed array, that each microphone hears only outwards.
@@ -56,7 +63,7 @@ def odas_estimates(binary, model, samples, shadowed):
     return [_odas_estimate(hop) for hop in hops[9::10]], seconds
 
 
-def _odas_estimate(hop):
+def _odas_estimate(hop: dict[str, Any]) -> Estimate:
     tracks = sorted(hop["src"], key=lambda track: -track["activity"])
     sources = (
         Source(t["id"], normalised([t["x"], t["y"], t["z"]]), t["activity"])
@@ -66,19 +73,19 @@ def _odas_estimate(hop):
     return Estimate((hop["timeStamp"] - 1) * _ODAS_HOP / RATE, tuple(sources))
 
 
-def _children_seconds():
+def _children_seconds() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
 
 
-def _odas_settings(model, shadowed):
+def _odas_settings(model: ArrayModel, shadowed: bool) -> dict[str, object]:
     """ODAS's usual thresholds, reading and writing files only."""
 
-    def audio(path, **more):
+    def audio(path: str, **more: object) -> dict[str, object]:
         file = {"type": "file", "path": path}
         return {"fS": RATE, "hopSize": _ODAS_HOP, "nBits": 16, "interface": file, **more}
 
-    def numbers(text):
+    def numbers(text: str) -> dict[str, object]:
         pairs = (pair.split("=") for pair in text.split())
         return {key: json.loads(value) for key, value in pairs}
 
@@ -145,7 +152,7 @@ def _odas_settings(model, shadowed):
     }
 
 
-def _libconfig(value):
+def _libconfig(value: object) -> str:
     if isinstance(value, dict):
         return "{" + "".join(f"{key} = {_libconfig(item)};\n" for key, item in value.items()) + "}"
     if isinstance(value, list):

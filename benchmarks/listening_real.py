@@ -1,24 +1,30 @@
 """The localiser on other people's recordings and measured responses."""
 
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
 import numpy as np
 from scipy.signal import fftconvolve
 
 from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
 from ghrtf_array.air import speed_of_sound_at
+from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
 from ghrtf_array.io.audio_files import read_audio
 from ghrtf_array.io.geometry import read_microphones
 from ghrtf_array.io.speech import read_speech
+from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.listen.resample import resample
+from ghrtf_array.model import ArrayModel
 
 RATE = 16000
 _RESPEAKER_AZIMUTHS = (180, -135, -90)
 _SPHERE_ARRAYS = 20
 
 
-def results(data):
+def results(data: Path) -> Iterator[tuple[str, str]]:
     """Yield (data, result) in words."""
     if not data.is_dir():
         yield str(data), "is absent"
@@ -30,7 +36,7 @@ def results(data):
     yield from _sphere(data / "sphere", speech)
 
 
-def _respeaker(folder):
+def _respeaker(folder: Path) -> Iterator[tuple[str, str]]:
     model = _in_open_air(folder)
     for count in (1, 2, 3):
         for distance in (50, 150, 250):
@@ -50,13 +56,13 @@ def _respeaker(folder):
             yield f"respeaker/{name}", f"within 15 degrees in {listed} of all estimates"
 
 
-def _kinect(folder):
+def _kinect(folder: Path) -> Iterator[tuple[str, str]]:
     estimates = Localiser(_in_open_air(folder), RATE).push(read_audio(folder / "talker.wav")[0])
     angle = np.median(angle_between(_strongest(estimates), [1, 0, 0]))
     yield "kinect/talker.wav", f"median {angle:.1f} degrees from +x (75)"
 
 
-def _open7(folder, speech):
+def _open7(folder: Path, speech: Floats) -> Iterator[tuple[str, str]]:
     model, errors = _in_open_air(folder), []
     for azimuth in range(0, 360, 60):
         heard = _through(speech, read_audio(folder / f"ir_az{azimuth:03}.wav")[0], azimuth)
@@ -65,7 +71,7 @@ def _open7(folder, speech):
     yield "open7", "median azimuth errors " + ", ".join(f"{error:.1f}" for error in errors)
 
 
-def _sphere(folder, speech):
+def _sphere(folder: Path, speech: Floats) -> Iterator[tuple[str, str]]:
     positions, speed = read_microphones(folder / "mics.csv").positions, speed_of_sound_at(25.5)
     responses = {}
     for azimuth in (315, 345):
@@ -88,20 +94,20 @@ def _sphere(folder, speech):
         yield f"sphere, {count} random positions", "mean error " + ", ".join(means)
 
 
-def _through(speech, response, seed):
+def _through(speech: Floats, response: Floats, seed: int) -> Floats:
     """Return speech through responses (taps, microphones), with white noise 20 dB below it."""
     heard = fftconvolve(speech[:, None], response, axes=0)
     noise = np.random.default_rng(seed).standard_normal(heard.shape)
     return 0.02 * (heard / heard.std() + 0.1 * noise)
 
 
-def _in_open_air(folder):
+def _in_open_air(folder: Path) -> ArrayModel:
     return free_field_model(read_microphones(folder / "mics.csv").positions)
 
 
-def _strongest(estimates):
+def _strongest(estimates: Sequence[Estimate]) -> Floats:
     return np.reshape([each.sources[0].direction for each in estimates if each.sources], (-1, 3))
 
 
-def _azimuth_errors(directions, azimuth):
+def _azimuth_errors(directions: Floats, azimuth: float) -> Floats:
     return np.abs(wrap_azimuth(to_angles(directions)[0] - azimuth))

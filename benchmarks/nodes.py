@@ -23,12 +23,14 @@ from support.processes import Process
 from support.ros import Graph, qos
 from support.virtual_audio import VirtualDevice
 
+from ghrtf_array.arrays import Floats
 from ghrtf_array.assess.room import Room
 from ghrtf_array.assess.scene import Scene, Talker, render
 from ghrtf_array.assess.stage import Stage
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.speech import bundled_speech
+from ghrtf_array.model import ArrayModel
 
 RATE = 16000
 WARM_UP = 20
@@ -38,40 +40,42 @@ WARM_UP = 20
 class Arrivals:
     """Keeps only the times of a topic's messages, so that watching costs little."""
 
-    def __init__(self, graph, topic, channels):
+    def __init__(self, graph: Graph, topic: str, channels: int) -> None:
         self._rows, self._channels = [], channels
         graph.node.create_subscription(messages.AudioDataStamped, topic, self._note, qos())
 
-    def __len__(self):
+    def __len__(self) -> int:
         return len(self._rows)
 
-    def _note(self, message):
+    def _note(self, message: messages.AudioDataStamped) -> None:
         length = len(message.audio.data) * 10**9 // (2 * self._channels * RATE)
         self._rows.append((time.time_ns(), stamps([message])[0], length))
 
-    def delays_ms(self, first):
+    def delays_ms(self, first: int) -> Floats:
         """From the capture of each message's first sample, its oldest, to its arrival here."""
         arrived, stamp, _ = np.array(self._rows[first:]).T
         return (arrived - stamp) / 1e6
 
-    def gaps(self):
+    def gaps(self) -> int:
         _, stamp, length = np.array(self._rows).T
         return int(np.sum(np.abs(np.diff(stamp) - length[:-1]) > 1e6))
 
 
-def usage(process):
+def usage(process: Process) -> tuple[float, float]:
     """Return a process's CPU seconds and resident megabytes."""
     fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
     ticks, pages = int(fields[11]) + int(fields[12]), int(fields[21])
     return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def walking_talker(model):
+def walking_talker(model: ArrayModel) -> Floats:
     talker = Talker(bundled_speech(0), 30, 10, distance=1.2, speed=12)
     return render(Stage(model, Room(rt60=0)), Scene(talkers=(talker,), duration=30)).samples
 
 
-def measure(graph, device, array, minutes):
+def measure(
+    graph: Graph, device: VirtualDevice, array: Path, minutes: float
+) -> list[tuple[str, float, float]]:
     """Return rows of (what, measured, limit)."""
     model = read_model(array)
     sound = walking_talker(model)
@@ -126,7 +130,9 @@ def measure(graph, device, array, minutes):
     ]
 
 
-def recoveries(graph, device, capture):
+def recoveries(
+    graph: Graph, device: VirtualDevice, capture: Process
+) -> list[tuple[str, float, float]]:
     """Return rows for how soon a fault is noticed, and how soon audio follows its end."""
     audio = Arrivals(graph, "audio_stamped", device.channels)
     faults = {"Unplugged": (device.unplug, device.plug_in), "Hung": (device.hang, device.resume)}
@@ -145,7 +151,7 @@ def recoveries(graph, device, capture):
     return rows
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--busy", action="store_true", help="keep one core busy meanwhile")

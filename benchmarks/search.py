@@ -10,6 +10,7 @@ one genetic run, and is set against the best of ten. Ranks are exact; times are 
 import argparse
 import itertools
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
 from ghrtf_array.design.goal import exact_ranks, make_goal, rank_table
 from ghrtf_array.design.options import GoalOptions, PlacementOptions
-from ghrtf_array.design.problem import Pool, Problem
+from ghrtf_array.design.problem import Choice, Pool, Problem
 from ghrtf_array.design.search import anneal, default_evaluations
 from ghrtf_array.workflows.head_options import HeadOptions
 from ghrtf_array.workflows.solve import head_database
@@ -28,30 +29,30 @@ GENETIC_RUNS = 10
 
 
 class Head:
-    def __init__(self, path, elements):
+    def __init__(self, path: str, elements: int | None) -> None:
         self.name = Path(path).stem
         self.database = head_database(path, HeadOptions(), SolveOptions(elements=elements))
         self.goal = make_goal(GoalOptions(), self.database.frequencies)
         self.table = rank_table(self.database, self.goal)
         self.constraints = Constraints(self.database.surface, PlacementOptions())
 
-    def best_rank(self, problem, choices):
+    def best_rank(self, problem: Problem, choices: Iterable[Choice]) -> float:
         arrays = np.array([problem.elements(choice) for choice in choices])
         return exact_ranks(self.database, self.goal, arrays).max()
 
 
-def row(*cells):
+def row(*cells: object) -> None:
     texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
     print("|", " | ".join(texts), "|", flush=True)
 
 
-def heading(*cells):
+def heading(*cells: object) -> None:
     print()
     row(*cells)
     row(*["---"] * len(cells))
 
 
-def against_genetic(head, microphones, seeds):
+def against_genetic(head: Head, microphones: int, seeds: int) -> None:
     (problem,) = head.constraints.problems(microphones)
     bred = [genetic_search(problem, head.table, seed=seed) for seed in range(GENETIC_RUNS)]
     annealed = [anneal(problem, head.table, EVALUATIONS, seed) for seed in range(seeds)]
@@ -65,7 +66,7 @@ def against_genetic(head, microphones, seeds):
     )
 
 
-def against_exhaustive(head, microphones, positions):
+def against_exhaustive(head: Head, microphones: int, positions: int) -> None:
     """Offer only so few positions that every array of them can be scored."""
     (pool,) = set(head.constraints.problems(microphones)[0].pools)
     kept = np.random.default_rng(0).choice(len(pool), min(positions, len(pool)), replace=False)
@@ -83,7 +84,7 @@ def against_exhaustive(head, microphones, positions):
     )
 
 
-def default_cost(head, microphones):
+def default_cost(head: Head, microphones: int) -> None:
     (problem,) = head.constraints.problems(microphones)
     start = time.process_time()
     found = anneal(problem, head.table, default_evaluations(microphones))
@@ -92,7 +93,7 @@ def default_cost(head, microphones):
     row(head.name, microphones, found.evaluations, rank, f"{seconds:.1f}")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("heads", nargs="+", metavar="HEAD")
     parser.add_argument("--elements", type=int)

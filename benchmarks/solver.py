@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,10 +23,13 @@ import scipy.linalg
 import trimesh
 from threadpoolctl import threadpool_limits
 
+from ghrtf_array.acoustics.database import Database
 from ghrtf_array.acoustics.dense import dense_pressure
 from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.solver import solve
 from ghrtf_array.acoustics.sphere import sphere_pressure
+from ghrtf_array.acoustics.surface import Surface
+from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import horizontal_directions, median_directions, sphere_directions
 from ghrtf_array.io.database import FILE_NAME, read_database
@@ -42,11 +46,11 @@ class Cost:
     wall: float
     peak_gb: float
 
-    def __str__(self):
+    def __str__(self) -> str:
         return f"{self.cpu:.1f} s CPU, {self.wall:.1f} s wall, peak {self.peak_gb:.2f} GB"
 
 
-def ghrtf(*arguments):
+def ghrtf(*arguments: object) -> Cost:
     """Run the command in a process of its own, and return what it cost."""
     command = [str(Path(sys.executable).with_name("ghrtf")), *map(str, arguments)]
     start = time.perf_counter()
@@ -58,7 +62,7 @@ def ghrtf(*arguments):
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1e6)
 
 
-def solved(head, scratch, *flags):
+def solved(head: str | Path, scratch: Path, *flags: object) -> tuple[Database, Cost, Cost]:
     """Prepare the surface, then solve it. Return the database and both costs."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     os.environ["GHRTF_CACHE"] = str(folder / "cache")
@@ -77,11 +81,13 @@ def solved(head, scratch, *flags):
     return database, meshing, solving
 
 
-def error(values, reference, axis=None):
+def error(
+    values: Complexes, reference: Complexes, axis: int | tuple[int, ...] | None = None
+) -> float | Floats:
     return np.linalg.norm(values - reference, axis=axis) / np.linalg.norm(reference, axis=axis)
 
 
-def cpu_seconds(function, *arguments):
+def cpu_seconds(function: Callable[..., object], *arguments: object) -> float:
     """Time a call on one BLAS thread, where no waiting thread adds to its cost."""
     with threadpool_limits(1):
         start = time.process_time()
@@ -89,7 +95,7 @@ def cpu_seconds(function, *arguments):
         return time.process_time() - start
 
 
-def lu_seconds(size):
+def lu_seconds(size: int) -> float:
     values = np.random.default_rng(0).standard_normal((size, 2 * size), np.float32)
     matrix = values.view(np.complex64).T
     sides = matrix[:, : len(DIRECTIONS)].copy()
@@ -99,7 +105,9 @@ def lu_seconds(size):
     )
 
 
-def bempp(python, surface, frequency, setting, scratch):
+def bempp(
+    python: str, surface: Surface, frequency: float, setting: str, scratch: Path
+) -> tuple[Complexes, float, str]:
     problem, result = scratch / "problem.npz", scratch / "result.npz"
     mesh = {"vertices": surface.vertices - surface.centre, "faces": surface.faces}
     np.savez(problem, **mesh, directions=DIRECTIONS, wavenumber=2 * np.pi * frequency / 343)
@@ -111,7 +119,7 @@ def bempp(python, surface, frequency, setting, scratch):
         return answer["pressure"], float(answer["cpu_seconds"]), str(answer["label"])
 
 
-def compare(arguments, scratch):
+def compare(arguments: argparse.Namespace, scratch: Path) -> None:
     for head in arguments.heads:
         database, meshing, solving = solved(head, scratch)
         surface = database.surface
@@ -135,7 +143,7 @@ def compare(arguments, scratch):
         agree_with_bempp(arguments.bempp, scratch)
 
 
-def agree_with_bempp(python, scratch):
+def agree_with_bempp(python: str, scratch: Path) -> None:
     """Two different discretisations of a coarse head must draw together as it is refined."""
     distances = []
     for elements in (1000, 3000):
@@ -147,7 +155,7 @@ def agree_with_bempp(python, scratch):
         raise SystemExit("the solvers disagree")
 
 
-def accuracy(arguments, scratch):
+def accuracy(arguments: argparse.Namespace, scratch: Path) -> None:
     for head in arguments.heads:
         database, _, _ = solved(head, scratch)
         rows = []
@@ -161,11 +169,11 @@ def accuracy(arguments, scratch):
         print(f"  largest   {accuracy_line(np.max(rows, axis=0))}")
 
 
-def accuracy_line(row):
+def accuracy_line(row: tuple[float, ...] | Floats) -> str:
     return "error {:.2%}, estimated {:.2%}, worst element {:.2%}, worst value {:.2%}".format(*row)
 
 
-def sphere(arguments, scratch):
+def sphere(arguments: argparse.Namespace, scratch: Path) -> None:
     points = sphere_directions(6872 // 2 + 2) * 0.0875
     trimesh.PointCloud(points).convex_hull.export(scratch / "sphere.ply")
     surface = load_head(scratch / "sphere.ply", HeadOptions(units="m"), 6872)
@@ -176,7 +184,7 @@ def sphere(arguments, scratch):
     print(f"to 5 kHz {errors[frequencies <= 5000].max():.2%}, to 8 kHz {errors.max():.2%}")
 
 
-def scaling(arguments, scratch):
+def scaling(arguments: argparse.Namespace, scratch: Path) -> None:
     head = trimesh.load(bundled_file("data/head.ply"))
     shoulders = trimesh.creation.icosphere(4).apply_scale([0.11, 0.22, 0.11])
     shoulders.apply_translation([head.centroid[0] - 0.01, 0, head.bounds[0, 2] - 0.085])
@@ -186,7 +194,7 @@ def scaling(arguments, scratch):
     solved(scratch / "head_and_shoulders.stl", scratch, "--elements", 70000)
 
 
-def main():
+def main() -> None:
     benchmarks = {run.__name__: run for run in (compare, accuracy, sphere, scaling)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("benchmark", choices=benchmarks)

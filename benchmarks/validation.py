@@ -29,11 +29,12 @@ from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import from_angles
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.speech import bundled_speech
+from ghrtf_array.model import ArrayModel
 
 ARRAY = bundled_file("data/array.sofa")
 
 
-def faults(model, arguments):
+def faults(model: ArrayModel, arguments: argparse.Namespace) -> None:
     seeds = range(arguments.builds or 100)
     trials = [builds.trial(model, seed, arguments.rt60, arguments.directions) for seed in seeds]
     for seed, (injected, found, _) in zip(seeds, trials, strict=True):
@@ -42,7 +43,7 @@ def faults(model, arguments):
     print(f"{len(seeds)} builds, RT60 {arguments.rt60} s:", dict(builds.tally(trials)))
 
 
-def calibration(model, arguments):
+def calibration(model: ArrayModel, arguments: argparse.Namespace) -> None:
     results, declined = [], 0
     for seed in range(arguments.builds or 10):
         stage = builds.random_stage(model, seed, arguments.rt60, PERFECT)
@@ -67,7 +68,7 @@ def calibration(model, arguments):
     print(f"Declined: {declined} of {len(results)}")
 
 
-def cost(model, arguments):
+def cost(model: ArrayModel, arguments: argparse.Namespace) -> None:
     build = builds.faulty_build(model.microphones, {"swapped", "gain"}, np.random.default_rng(0))
     takes = builds.measure(builds.random_stage(model, 0), build, plan_directions(24))
     with tempfile.TemporaryDirectory() as folder:
@@ -82,7 +83,7 @@ def cost(model, arguments):
             print(f"{command}, 24 directions: {seconds:.1f} s, {megabytes:.0f} MB")
 
 
-def simulator(model, arguments):
+def simulator(model: ArrayModel, arguments: argparse.Namespace) -> None:
     from pyroomacoustics.experimental import measure_rt60
 
     for rt60 in (0.2, 0.3, 0.6, 1.0):

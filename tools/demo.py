@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import angle_between, from_angles, to_angles
 
 PROGRAMS = Path(sys.executable).parent
@@ -24,18 +25,18 @@ TURN = 4
 """In seconds."""
 
 
-def heading(text):
+def heading(text: str) -> None:
     print(f"\n== {text}", flush=True)
 
 
-def ghrtf(*arguments):
+def ghrtf(*arguments: object) -> None:
     words = [str(argument) for argument in arguments]
     print(f"$ ghrtf {shlex.join(words)}", flush=True)
     if status := subprocess.call([PROGRAMS / "ghrtf", *words]):
         sys.exit(status)
 
 
-def design():
+def design() -> None:
     heading("Designing 8 microphones on the bundled head")
     if ARRAY.exists():
         print(f"Keeping {ARRAY}. Delete {DEMO}/ to design it again.")
@@ -43,7 +44,7 @@ def design():
         ghrtf("design", "head", "--mics", 8, "--out", ARRAY.parent)
 
 
-def simulate():
+def simulate() -> None:
     heading(f"Simulating {len(TALKERS)} talkers in a room")
     duration, flags = TURN * len(TALKERS), []
     for turn, (azimuth, elevation) in enumerate(TALKERS):
@@ -52,12 +53,12 @@ def simulate():
     ghrtf("simulate", ARRAY, "--duration", duration, *flags, "--out", BAG)
 
 
-def start(name, **parameters):
+def start(name: str, **parameters: object) -> subprocess.Popen[bytes]:
     words = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
     return subprocess.Popen([PROGRAMS / name, "--ros-args", "-p", f"array:={ARRAY}", *words])
 
 
-def replay():
+def replay() -> int:
     heading("Replaying the bag through doa_node and beamformer_node")
     listeners = ["doa_node", "beamformer_node"]
     nodes = [
@@ -78,7 +79,7 @@ def replay():
     return 1
 
 
-def compare():
+def compare() -> None:
     heading("True and found directions, in degrees")
     with (REPLAY / "estimates.csv").open() as file:
         rows = [
@@ -100,11 +101,11 @@ def compare():
     )
 
 
-def pair(azimuth, elevation):
+def pair(azimuth: float | Floats, elevation: float | Floats) -> str:
     return f"{azimuth:7.1f},{elevation:6.1f}"
 
 
-def main():
+def main() -> int:
     design()
     simulate()
     if status := replay():

@@ -10,19 +10,25 @@ import numpy as np
 from skimage.measure import marching_cubes
 
 from ghrtf_array.acoustics.remesh import plain_surface, remesh
+from ghrtf_array.acoustics.surface import Surface
+from ghrtf_array.arrays import Floats
 from ghrtf_array.io.surface_file import write_surface
 
 ELEMENTS = 6872
 GRID_STEP = 2.5
 
+Triple = tuple[float, float, float]
 
-def ellipsoid(points, centre, radii):
+
+def ellipsoid(points: Floats, centre: Triple, radii: Triple) -> Floats:
     scaled = (points - centre) / radii
     size = np.linalg.norm(scaled, axis=-1)
     return size * (size - 1) / (np.linalg.norm(scaled / radii, axis=-1) + 1e-12)
 
 
-def limb(points, start, end, start_radius, end_radius):
+def limb(
+    points: Floats, start: Triple, end: Triple, start_radius: float, end_radius: float
+) -> Floats:
     """A tapering rod with round ends."""
     axis = np.subtract(end, start)
     share = np.clip((points - start) @ axis / (axis @ axis), 0, 1)
@@ -30,16 +36,16 @@ def limb(points, start, end, start_radius, end_radius):
     return gap - start_radius - share * (end_radius - start_radius)
 
 
-def join(first, second, blend):
+def join(first: Floats, second: Floats, blend: float) -> Floats:
     overlap = np.maximum(blend - np.abs(first - second), 0)
     return np.minimum(first, second) - overlap**2 / (4 * blend)
 
 
-def carve(solid, tool, blend):
+def carve(solid: Floats, tool: Floats, blend: float) -> Floats:
     return -join(-solid, tool, blend)
 
 
-def turned(points, axis, degrees):
+def turned(points: Floats, axis: int, degrees: float) -> Floats:
     """Return the points in a frame that is turned about one axis."""
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     i, j = (axis + 1) % 3, (axis + 2) % 3
@@ -48,7 +54,7 @@ def turned(points, axis, degrees):
     return points @ matrix
 
 
-def skull_and_jaw(p):
+def skull_and_jaw(p: Floats) -> Floats:
     solid = ellipsoid(p, (-2, 0, 44), (96, 75, 80))
     solid = join(solid, ellipsoid(p, (42, 0, 52), (48, 54, 50)), 14)
     solid = join(solid, ellipsoid(p, (36, 0, -20), (54, 60, 68)), 18)
@@ -57,7 +63,7 @@ def skull_and_jaw(p):
     return join(solid, ellipsoid(p, (58, 38, -8), (22, 19, 19)), 16)
 
 
-def with_face(solid, p):
+def with_face(solid: Floats, p: Floats) -> Floats:
     solid = join(solid, limb(p, (80, 12, 37), (67, 39, 36), 8, 7), 12)
     solid = carve(solid, ellipsoid(p, (93, 33, 18), (20, 21, 13)), 14)
     solid = join(solid, ellipsoid(p, (65, 31, 16), (13, 17, 11)), 4)
@@ -70,7 +76,7 @@ def with_face(solid, p):
     return join(solid, np.minimum(upper_lip, lower_lip), 4)
 
 
-def ear(p):
+def ear(p: Floats) -> Floats:
     local = turned(turned(p - (-10, 77, 4), 2, -24), 1, -14)
     flap = ellipsoid(local, (0, 0, 6), (20, 10, 26))
     flap = join(flap, ellipsoid(local, (3, -1, -17), (12, 8, 14)), 6)
@@ -78,14 +84,14 @@ def ear(p):
     return carve(flap, ellipsoid(local, (3, 11, 4), (11, 9, 17)), 6)
 
 
-def head(points):
+def head(points: Floats) -> Floats:
     p = np.stack([points[..., 0], np.abs(points[..., 1]), points[..., 2]], axis=-1)
     solid = join(with_face(skull_and_jaw(p), p), ear(p), 5)
     solid = join(solid, limb(p, (-4, 0, -30), (-20, 0, -150), 47, 51), 20)
     return np.maximum(solid, -128 - p[..., 2])
 
 
-def onto_skin(points, _normals):
+def onto_skin(points: Floats, _normals: Floats) -> Floats:
     for _ in range(2):
         value = head(points)
         slope = np.stack([head(points + 1e-3 * axis) - value for axis in np.eye(3)], 1) / 1e-3
@@ -93,7 +99,7 @@ def onto_skin(points, _normals):
     return points
 
 
-def make_head():
+def make_head() -> Surface:
     corner = np.array([-110.3, -101.25, -136.1])
     grid = corner + GRID_STEP * np.moveaxis(np.indices((94, 82, 110)), 0, -1)
     vertices, faces, _, _ = marching_cubes(head(grid), 0)
