@@ -1,1 +1,69 @@
-"""Microphone array design, sound localisation and beamforming for robot heads."""
+"""Microphone array design, sound localisation and beamforming for robot heads.
+
+The names here are the public API; every submodule is internal. Each is imported on first use, so
+that a robot never loads the workstation's libraries and `ghrtf --help` loads none.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
+    from ghrtf_array.directions import from_angles, to_angles
+    from ghrtf_array.errors import InputError
+    from ghrtf_array.io.database import read_database
+    from ghrtf_array.io.noise import read_noise
+    from ghrtf_array.io.sofa import read_model, write_model
+    from ghrtf_array.listen.beamformer import Beamformer
+    from ghrtf_array.listen.estimates import Estimate, Source
+    from ghrtf_array.listen.localiser import Localiser
+    from ghrtf_array.listen.options import BeamOptions, LocateOptions
+    from ghrtf_array.model import ArrayModel
+
+_HOMES = {
+    "ArrayModel": "model",
+    "BeamOptions": "listen.options",
+    "Beamformer": "listen.beamformer",
+    "Estimate": "listen.estimates",
+    "InputError": "errors",
+    "Localiser": "listen.localiser",
+    "LocateOptions": "listen.options",
+    "Source": "listen.estimates",
+    "free_field_model": "acoustics.array_models",
+    "from_angles": "directions",
+    "read_database": "io.database",
+    "read_model": "io.sofa",
+    "read_noise": "io.noise",
+    "sphere_model": "acoustics.array_models",
+    "to_angles": "directions",
+    "write_model": "io.sofa",
+}
+
+__all__ = [
+    "ArrayModel",
+    "BeamOptions",
+    "Beamformer",
+    "Estimate",
+    "InputError",
+    "Localiser",
+    "LocateOptions",
+    "Source",
+    "free_field_model",
+    "from_angles",
+    "read_database",
+    "read_model",
+    "read_noise",
+    "sphere_model",
+    "to_angles",
+    "write_model",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

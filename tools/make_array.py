@@ -1,4 +1,8 @@
-"""Make data/array.sofa: the default 8-microphone design on the bundled head."""
+"""Make data/array.sofa: an 8-microphone design on the bundled head.
+
+Any change to the search or its defaults gives another array of about the same rank. The figures in
+docs/ were measured on the committed one, so measure them again after running this.
+"""
 
 import dataclasses
 import tempfile
@@ -11,7 +15,7 @@ from ghrtf_array.io.sofa import read_model, write_model
 
 TARGET = Path(__file__).resolve().parents[1] / "data" / "array.sofa"
 STEP = 2.0**-13
-"""Rounding to this adds an error of 0.03 %, and lets the file shrink to a quarter."""
+"""Rounding to this adds an error of 0.03 %, and lets the file compress to 2 MB."""
 
 
 def main() -> None:

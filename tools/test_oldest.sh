@@ -35,7 +35,7 @@ fi
 
 tests=(
     test/core/test_{array_model,directions}.py
-    test/listen/test_{resample,beamformer}.py
+    test/listen/test_{resample,beamformer,on_the_robot}.py
     test/nodes/test_{feed,sample_clock,orientation,robot,listening,capture}.py
 )
 # Left out: a test that simulates a room, and ones that only wait for a device.
