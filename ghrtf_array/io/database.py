@@ -15,8 +15,9 @@ import numpy as np
 from ghrtf_array.acoustics.database import Database, Solution, fingerprint
 from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.surface import Surface
-from ghrtf_array.errors import InputError
+from ghrtf_array.errors import InputError, newer_format
 from ghrtf_array.io.files import PathLike, atomic_path
+from ghrtf_array.io.hdf5 import atomic_hdf5
 
 FILE_NAME = "database.h5"
 FORMAT = "ghrtf_array database"
@@ -28,8 +29,7 @@ _UNFINISHED = ".unfinished-"
 def write_database(folder: PathLike, database: Database) -> Path:
     """Write `folder`/database.h5 atomically, and return its path."""
     path = Path(folder).expanduser() / FILE_NAME
-    image = io.BytesIO()  # HDF5 can crash on a full disk, so it writes to memory.
-    with h5py.File(image, "w") as file:
+    with atomic_hdf5(path) as file:
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -52,8 +52,6 @@ def write_database(folder: PathLike, database: Database) -> Path:
             arrays[f"coefficients/{index}"] = solution.coefficients
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=np.size(values) > 0)
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(image.getbuffer())
     return path
 
 
@@ -93,10 +91,7 @@ def _check_format(file: Path, attributes: Mapping[str, Any]) -> None:
     if attributes["format"] != FORMAT:
         raise KeyError("format")
     if attributes["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{file} has format version {attributes['format_version']}, but this release reads up "
-            f"to {FORMAT_VERSION}. Upgrade ghrtf_array."
-        )
+        raise newer_format(file, attributes["format_version"], FORMAT_VERSION)
 
 
 def _database(content: h5py.File) -> Database:

@@ -1,13 +1,13 @@
 """The noise profile's file."""
 
-import io
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from ghrtf_array.errors import InputError
-from ghrtf_array.io.files import PathLike, atomic_path, existing_file
+from ghrtf_array.errors import InputError, newer_format
+from ghrtf_array.io.files import PathLike, existing_file
+from ghrtf_array.io.hdf5 import atomic_hdf5
 from ghrtf_array.listen.frames import adjoint
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.model import MAX_MICROPHONES
@@ -20,13 +20,10 @@ _MAX_BINS = 1024
 
 def write_noise(path: PathLike, profile: NoiseProfile) -> None:
     """Write a profile atomically, as HDF5."""
-    image = io.BytesIO()  # HDF5 can crash on a full disk, so it writes to memory.
-    with h5py.File(image, "w") as file:
+    with atomic_hdf5(path) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, seconds=profile.seconds)
         file.create_dataset("frequencies", data=profile.frequencies, fletcher32=True)
         file.create_dataset("covariance", data=profile.covariance, fletcher32=True)
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(image.getbuffer())
 
 
 def is_noise_profile(path: Path) -> bool:
@@ -48,10 +45,7 @@ def read_noise(path: PathLike) -> NoiseProfile:
         raise InputError(
             f"{file} is damaged, or is not a noise profile. Make one with ghrtf noise."
         ) from None
-    raise InputError(
-        f"{file} has format version {version}, but this release reads up to {FORMAT_VERSION}. "
-        "Upgrade ghrtf_array."
-    )
+    raise newer_format(file, version, FORMAT_VERSION)
 
 
 def _profile(content: h5py.File) -> NoiseProfile:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ghrtf_array.directions import to_angles
-from ghrtf_array.errors import InputError
+from ghrtf_array.errors import newer_format
 from ghrtf_array.io.files import PathLike, atomic_path
 from ghrtf_array.io.sofa_file import SofaFile, open_sofa
 from ghrtf_array.io.sofa_measured import measured_model
@@ -33,10 +33,7 @@ def read_model(path: PathLike) -> ArrayModel:
         if not version:
             return measured_model(sofa)
         if int(version) > FORMAT_VERSION:
-            raise InputError(
-                f"{sofa.path} has format version {version}, but this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade ghrtf_array."
-            )
+            raise newer_format(sofa.path, version, FORMAT_VERSION)
         return _stored_model(sofa)
 
 
