@@ -82,8 +82,7 @@ def calibrate(field: Field, model: ArrayModel, wiring: Wiring) -> Calibration:
     """Return the simplest correction that nothing finer improves on. It may still be no gain."""
     heard, frequencies = wiring.heard(model), field.frequencies
     measured = field.unshifted()[..., wiring.live]
-    low, high = fitted_band(field, model)
-    band = (frequencies >= low) & (frequencies <= high)
+    band = field.in_band(*fitted_band(field, model))
     stated = field.directions @ wiring.mounting.T if wiring.is_turned else field.directions
 
     def scored(candidate: ArrayModel, spectra: Complexes) -> Score:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ghrtf_array.arrays import Complexes, Floats, Mask
+from ghrtf_array.arrays import Complexes, Floats, Mask, true_runs
 from ghrtf_array.assess.diagnosis import fitted_band
 from ghrtf_array.assess.fit import common_part, locate
 from ghrtf_array.assess.subsets import thinned
@@ -66,7 +66,7 @@ class Comparison:
         # A notch in the loudspeaker's response spoils a few frequencies, and should end no band.
         near = median_filter(errors, 7, mode="nearest") < _TRUSTED_ERROR**2
         near &= (self.frequencies >= self.model_band[0]) & (self.frequencies <= self.model_band[1])
-        runs = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+        runs = true_runs(near)
         if not len(runs):
             return None
         first, after = runs[np.diff(runs).argmax()]
@@ -104,8 +104,7 @@ def compare(field: Field, model: ArrayModel, wiring: Wiring) -> Comparison:
 def behaviour(field: Field, model: ArrayModel, wiring: Wiring, comparison: Comparison) -> Behaviour:
     """Locate and listen to each take. Dead channels are left out, as the robot leaves them."""
     designed, frequencies = model.select(wiring.live.tolist()), field.frequencies
-    low, high = fitted_band(field, model)
-    band = (frequencies >= low) & (frequencies <= high)
+    band = field.in_band(*fitted_band(field, model))
     found = locate(designed, frequencies[band], comparison.measured[band], field.directions)
 
     looks = designed.transfer(frequencies, field.directions)

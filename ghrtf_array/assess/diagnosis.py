@@ -126,7 +126,7 @@ def _strays(field: Field, wiring: Wiring) -> Mask:
 
 def _relative(fit: ChannelFit, shifts: Floats) -> ChannelFit:
     """Refer gains and delays to the channels that agree, which are taken to be the sound ones."""
-    levels = 20 * np.log10(np.abs(fit.gains))
+    levels = fit.gains_db
     # Faults make channels far weaker, seldom far louder, so a weak majority is not the standard.
     level = -_usual(-levels[levels > loud_enough(levels) - 12], within=2.0)
     turns = fit.gains / np.abs(fit.gains)
@@ -162,7 +162,7 @@ def _channel_faults(
     # What the model leaves unexplained is alike at all frequencies, so only takes average it out.
     odds = fit.misfits / (1 - fit.misfits + 1e-9)
     doubt = _STANDARD_ERRORS * np.sqrt(odds / max(len(field.directions) - 1, 0.1))
-    levels = 20 * np.log10(np.abs(fit.gains))
+    levels = fit.gains_db
     level_doubt = np.minimum(20 / np.log(10) * doubt, _SURELY_WEAK_DB)
     off_level = np.abs(levels) > np.maximum(tolerances.gain_tolerance, level_doubt)
     delay_doubt = doubt / (2 * np.pi * field.frequencies.std())

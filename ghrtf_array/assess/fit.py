@@ -42,6 +42,11 @@ class ChannelFit:
         return (self.gains * phasors(-frequencies, self.delays))[:, None]
 
     @property
+    def gains_db(self) -> Floats:
+        """(channels,) the sizes of the gains, in dB."""
+        return 20 * np.log10(np.abs(self.gains))
+
+    @property
     def trust(self) -> Floats:
         """(channels,) weights that keep an ill-fitting channel from spoiling the others."""
         return 1 / (self.misfits + 0.1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ghrtf_array.arrays import Floats, Mask
+from ghrtf_array.arrays import Floats, Mask, true_runs
 from ghrtf_array.assess.matching import STEP, Matching
 from ghrtf_array.assess.score_options import USUAL_MIN_DETECTION, Limits
 from ghrtf_array.directions import to_angles, wrap_azimuth
@@ -150,8 +150,7 @@ def ospa(matching: Matching, order: int) -> Floats:
 def _periods(active: Mask) -> Iterator[tuple[int, slice]]:
     """Yield each source's unbroken stretches of activity."""
     for source, column in enumerate(active.T):
-        edges = np.flatnonzero(np.diff(column, prepend=False, append=False))
-        for start, end in edges.reshape(-1, 2):
+        for start, end in true_runs(column):
             yield source, slice(start, end)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ghrtf_array.arrays import Floats
+from ghrtf_array.arrays import Floats, true_runs
 from ghrtf_array.assess.filters import convolve
 from ghrtf_array.assess.truth import Spans, merged
 
@@ -23,8 +23,7 @@ def speaking_spans(speech: Floats, sample_rate: int) -> Spans:
         return []
     level = powers[powers >= powers.mean() / 10].mean()
     loud = powers > level * 10 ** (-_SPEECH_RANGE_DB / 10)
-    edges = np.flatnonzero(np.diff(loud, prepend=False, append=False)) * hop
-    seconds = np.minimum(edges, len(speech)).reshape(-1, 2) / sample_rate
+    seconds = np.minimum(true_runs(loud) * hop, len(speech)) / sample_rate
     return merged([(start, end) for start, end in seconds.tolist()], _LONGEST_STOP)
 
 

@@ -83,9 +83,13 @@ class Field:
             spectra=self.spectra[:, takes],
         )
 
+    def in_band(self, low: float, high: float) -> Mask:
+        """Return (frequencies,): which are from `low` to `high` Hz."""
+        return (self.frequencies >= low) & (self.frequencies <= high)
+
     def between(self, low: float, high: float) -> Field:
         """Return the frequencies from `low` to `high` Hz alone."""
-        kept = (self.frequencies >= low) & (self.frequencies <= high)
+        kept = self.in_band(low, high)
         return dataclasses.replace(
             self, frequencies=self.frequencies[kept], spectra=self.spectra[kept]
         )

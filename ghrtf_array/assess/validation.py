@@ -149,7 +149,7 @@ def _microphones(diagnosis: Diagnosis, findings: Findings) -> list[dict[str, Any
     comparison, fit = findings.comparison, findings.wiring.fit
     levels, phases = comparison.level_errors, comparison.phase_errors
     columns = {
-        "gain_db": 20 * np.log10(np.abs(fit.gains)),
+        "gain_db": fit.gains_db,
         "delay_us": 1e6 * fit.delays,
         "mean_level_error_db": comparison.mean_size(levels),
         "mean_phase_error_deg": comparison.mean_size(phases),
