@@ -14,6 +14,7 @@ from ghrtf_array.assess.hardware_options import CalibrateOptions, TakeOptions, T
 from ghrtf_array.assess.takes import Field
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import check_output
+from ghrtf_array.io.measurements import TABLE_NAME
 from ghrtf_array.io.sofa import write_model
 from ghrtf_array.model import ArrayModel
 from ghrtf_array.workflows.validate import read_field
@@ -27,7 +28,7 @@ def calibrate(
     array: Path, measurements: Path, out: Path, takes: TakeOptions, options: CalibrateOptions
 ) -> Calibration:
     """Write the corrected model to `out` if, and only if, its `after` improves on its `before`."""
-    check_output(out, array, array / "array.sofa", measurements, measurements / "measurements.csv")
+    check_output(out, array, array / "array.sofa", measurements, measurements / TABLE_NAME)
     if out.suffix.lower() != ".sofa":
         raise InputError(f"Cannot write a model as {out}. End it in .sofa.")
     if options.measured_only and takes.window > 1000 * LONGEST_WINDOW:

@@ -2,10 +2,13 @@
 
 import hashlib
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from ghrtf_array.acoustics import resolution
 from ghrtf_array.acoustics.deviation import farthest_left_out
+from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.prepare import prepare
 from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.errors import InputError
@@ -24,6 +27,24 @@ _RECIPE = 4
 def load_head(head: str | Path, options: HeadOptions, elements: int) -> Surface:
     """Return the closed outer surface of a mesh file, a URDF link, or "head", the bundled one."""
     return prepared_surface(read_cad(head, options), elements)
+
+
+def surface_to_solve(
+    cad: Cad, options: SolveOptions, check: Callable[[int, float], None] = lambda count, area: None
+) -> Surface:
+    """Return a surface of `options.elements`, or else one fine enough for the top frequency.
+
+    `check` may refuse each element count before it is meshed. Its area is 0 until it is known.
+    """
+    elements = options.elements or resolution.head_elements(options.top_frequency)
+    check(elements, 0)
+    surface = prepared_surface(cad, elements)
+    wavelength = options.sound_speed / options.top_frequency
+    if options.elements or resolution.shortest_wavelength(surface) <= wavelength:
+        return surface
+    needed = resolution.elements_needed(surface, wavelength)
+    check(needed, float(surface.areas.sum()))
+    return prepared_surface(cad, needed)
 
 
 def prepared_surface(cad: Cad, elements: int) -> Surface:

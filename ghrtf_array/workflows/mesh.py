@@ -18,7 +18,7 @@ from ghrtf_array.io.surface_file import write_surface
 from ghrtf_array.report.mesh_preview import write_preview
 from ghrtf_array.workflows.cad import read_cad
 from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.heads import prepared_surface
+from ghrtf_array.workflows.heads import surface_to_solve
 
 _PATCHES_LISTED = 3
 
@@ -35,10 +35,7 @@ def mesh_head(head: str | Path, out: PathLike, options: HeadOptions, elements: i
     picture = check_output(file.with_suffix(".png"), head)
 
     cad = read_cad(head, options)
-    surface = prepared_surface(cad, solve.elements or resolution.head_elements(solve.top_frequency))
-    wavelength = solve.sound_speed / solve.top_frequency
-    if solve.elements is None and resolution.shortest_wavelength(surface) > wavelength:
-        surface = prepared_surface(cad, resolution.elements_needed(surface, wavelength))
+    surface = surface_to_solve(cad, solve)
     distances = distances_from_cad(surface, cad.mesh)
     write_preview(picture, surface, distances)
     write_surface(file, surface)

@@ -22,7 +22,7 @@ from ghrtf_array.options import option_specs
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.workflows.cad import read_cad
 from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.heads import prepared_surface
+from ghrtf_array.workflows.heads import surface_to_solve
 
 _log = logging.getLogger(__name__)
 
@@ -65,26 +65,19 @@ def is_database(head: PathLike) -> bool:
 def head_surface(head: PathLike, head_options: HeadOptions, options: SolveOptions) -> Surface:
     """Return the surface to solve, fine enough for the top frequency unless the user overrides."""
     cad = read_cad(head if isinstance(head, str) else Path(head), head_options)
-    wavelength = options.sound_speed / options.top_frequency
-    elements = options.elements or resolution.head_elements(options.top_frequency)
-
-    def remeshed(count: int, area: float) -> Surface:
-        memory.check_fits(count, area, options)
-        return prepared_surface(cad, count)
-
-    surface = remeshed(elements, area=0)
-    if resolution.shortest_wavelength(surface) <= wavelength:
-        return surface
-    needed = resolution.elements_needed(surface, wavelength)
-    if options.elements is None:
-        return remeshed(needed, float(surface.areas.sum()))
-    _log.warning(
-        "With %d elements, results can be trusted from 0 to %.0f Hz only. %g Hz takes about %d.",
-        len(surface),
-        options.sound_speed / resolution.shortest_wavelength(surface),
-        options.top_frequency,
-        needed,
+    surface = surface_to_solve(
+        cad, options, lambda count, area: memory.check_fits(count, area, options)
     )
+    wavelength = options.sound_speed / options.top_frequency
+    if options.elements and resolution.shortest_wavelength(surface) > wavelength:
+        _log.warning(
+            "With %d elements, results can be trusted from 0 to %.0f Hz only. "
+            "%g Hz takes about %d.",
+            len(surface),
+            options.sound_speed / resolution.shortest_wavelength(surface),
+            options.top_frequency,
+            resolution.elements_needed(surface, wavelength),
+        )
     return surface
 
 
