@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ghrtf_array.errors import InputError, suggestion
+from ghrtf_array.paths import user_path
 
 T = TypeVar("T")
 
@@ -104,7 +105,7 @@ def _convert(value: object, kind: type) -> Any:
     if kind is str:
         return text
     if kind is Path:
-        return Path(text).expanduser()
+        return user_path(text)
     if kind is bool:
         return _TRUTH[text.strip().lower()]
     text = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").strip()

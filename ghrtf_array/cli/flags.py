@@ -1,6 +1,5 @@
 """Command-line flags, made from `Options` dataclasses."""
 
-import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,15 +7,12 @@ from typing import Any, TypeVar
 import click
 
 from ghrtf_array.options import Options, OptionSpec, option_specs
+from ghrtf_array.paths import user_path
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def _path(text: str) -> Path:
-    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's fails on a name like ~take.wav)
-
-
-PATH = click.types.FuncParamType(_path)
+PATH = click.types.FuncParamType(user_path)
 PATH.name = "path"
 """A path with `~` expanded. Readers and writers check it, so that all shells say the same."""
 

@@ -5,12 +5,13 @@ import tempfile
 from pathlib import Path
 
 from ghrtf_array.errors import InputError
+from ghrtf_array.paths import user_path
 
 
 def cache_folder() -> Path:
     """Return `$GHRTF_CACHE`, or the user's cache folder, or failing those a temporary one."""
     home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    folder = Path(os.environ.get("GHRTF_CACHE") or f"{home}/ghrtf_array").expanduser()
+    folder = user_path(os.environ.get("GHRTF_CACHE") or f"{home}/ghrtf_array")
     if _is_writable(folder):
         return folder
     fallback = Path(tempfile.gettempdir(), f"ghrtf_array-{os.getuid()}")

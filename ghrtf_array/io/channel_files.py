@@ -12,6 +12,7 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.stream import MAX_CHANNELS
 from ghrtf_array.io.text import natural_order
+from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ def channel_files(path: PathLike | Sequence[PathLike]) -> list[Path]:
     """
     if not isinstance(path, (str, os.PathLike)):
         return [file for each in path for file in channel_files(each)]
-    place = Path(path).expanduser()
+    place = user_path(path)
     if place.is_dir():
         files = _numbered_series(place)
     elif place.exists() or not re.search(r"[*?[]", str(place)):

@@ -12,6 +12,7 @@ from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.text import read_text
 from ghrtf_array.options import option_specs
+from ghrtf_array.paths import user_path
 
 MAX_MEGABYTES = 1
 MAX_DEPTH = 20
@@ -33,7 +34,7 @@ def read_config(
     Of a ROS parameter file, `/**` is read and then the section of `node`, or else the section
     that fits best. The keys in `extra` are allowed too, and come back as text.
     """
-    file = Path(path).expanduser()
+    file = user_path(path)
     specs = {spec.name: spec for options in option_classes for spec in option_specs(options)}
     known = {*specs, *extra}
     values: dict[str, object] = {}

@@ -18,6 +18,7 @@ from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.errors import InputError, newer_format
 from ghrtf_array.io.files import PathLike, atomic_path
 from ghrtf_array.io.hdf5 import atomic_hdf5
+from ghrtf_array.paths import user_path
 
 FILE_NAME = "database.h5"
 FORMAT = "ghrtf_array database"
@@ -28,7 +29,7 @@ _UNFINISHED = ".unfinished-"
 
 def write_database(folder: PathLike, database: Database) -> Path:
     """Write `folder`/database.h5 atomically, and return its path."""
-    path = Path(folder).expanduser() / FILE_NAME
+    path = user_path(folder) / FILE_NAME
     with atomic_hdf5(path) as file:
         file.attrs.update(
             format=FORMAT,
@@ -57,7 +58,7 @@ def write_database(folder: PathLike, database: Database) -> Path:
 
 def read_database(path: PathLike) -> Database:
     """Read a database from its folder, or from the file itself."""
-    file = _database_file(Path(path).expanduser())
+    file = _database_file(user_path(path))
     try:
         with h5py.File(file, "r", locking=False) as content:
             _check_format(file, content.attrs)

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from ghrtf_array.errors import InputError
+from ghrtf_array.paths import user_path
 
 PathLike = str | os.PathLike[str]
 
 
 def existing_file(path: PathLike, what: str) -> Path:
     """Return `path` with `~` expanded, if it is a readable file. `what` is e.g. "a mesh file"."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     if file.is_dir():
         raise InputError(f"{file} is a folder. Give {what}.")
     if not file.exists():
@@ -32,8 +33,8 @@ def check_output(path: PathLike, *inputs: PathLike, folder: bool = False) -> Pat
 
     It must not be one of `inputs`. Nothing is created.
     """
-    target = Path(path).expanduser()
-    sources = [Path(source).expanduser() for source in inputs]
+    target = user_path(path)
+    sources = [user_path(source) for source in inputs]
     if target.exists():
         if target.is_dir() != folder:
             found, wanted = ("file", "folder") if folder else ("folder", "file")

@@ -25,6 +25,7 @@ from ghrtf_array.io.text import parse_xml, read_text
 from ghrtf_array.io.urdf import Robot
 from ghrtf_array.io.urdf_microphones import carrying_link, microphone_links
 from ghrtf_array.model import MAX_MICROPHONES, default_names
+from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)
 
@@ -65,7 +66,7 @@ def read_microphones(
 
     A URDF's are given in the frame of `link`; by default, of the link that carries them all.
     """
-    file, options = Path(path).expanduser(), options or GeometryOptions()
+    file, options = user_path(path), options or GeometryOptions()
     microphones, in_metres = _read(file, options, link)
     _check_count(len(microphones.names), file)
     if not in_metres:

@@ -18,6 +18,7 @@ from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.inputs import check_channels
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, read_table, write_csv
+from ghrtf_array.paths import user_path
 
 TABLE_NAME = "measurements.csv"
 MAX_TAKES = 20_000
@@ -62,7 +63,7 @@ def read_entries(path: Path) -> list[Entry]:
             raise table.error(
                 row, f"channels is {channels[row][:40]!r}. Write, for example, 2 3 4 5."
             )
-        file = table.path.parent / Path(name).expanduser()
+        file = table.path.parent / user_path(name)
         if not file.exists():  # The table may have been written on Windows.
             file = table.path.parent / name.replace("\\", "/")
         entries.append(Entry(file, direction, tuple(map(int, re.findall(r"\d+", channels[row])))))
@@ -93,7 +94,7 @@ def read_measurements(path: PathLike, microphones: int, picked: Sequence[int] = 
 
     `picked` are the channels to use, in the model's order; by default all.
     """
-    source = Path(path).expanduser()
+    source = user_path(path)
     if source.suffix.lower() == ".sofa":
         return _from_sofa(source, microphones, picked)
     entries = read_entries(source / TABLE_NAME if source.is_dir() else source)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from datetime import datetime, timezone
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ghrtf_array.io.files import PathLike, atomic_path
 from ghrtf_array.io.sofa_file import SofaFile, open_sofa
 from ghrtf_array.io.sofa_measured import measured_model
 from ghrtf_array.model import ArrayModel
+from ghrtf_array.paths import user_path
 
 FORMAT_VERSION = 1
 
@@ -27,7 +27,7 @@ def read_model(path: PathLike) -> ArrayModel:
 
     A folder stands for the `array.sofa` in it.
     """
-    inside = Path(path).expanduser() / "array.sofa"
+    inside = user_path(path) / "array.sofa"
     with open_sofa(inside if inside.is_file() else path) as sofa:
         version = sofa.text("GHRTFFormatVersion")
         if not version:

@@ -22,6 +22,7 @@ from ghrtf_array.io.cells import UNITS, Quantity
 from ghrtf_array.io.files import PathLike, write_text
 from ghrtf_array.io.table_rows import Row, first_rows, split_lines, split_rows
 from ghrtf_array.io.text import read_text
+from ghrtf_array.paths import user_path
 
 MAX_MEGABYTES = 64
 
@@ -128,7 +129,7 @@ def read_table(
     `layouts` are the orders of column names that a file with no header may have; the first that
     fits is taken. `text` is the file's content, if it was already read.
     """
-    file = Path(path).expanduser()
+    file = user_path(path)
     lines = split_lines(
         read_text(file, what, megabytes=MAX_MEGABYTES) if text is None else text, file
     )

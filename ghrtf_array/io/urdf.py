@@ -16,6 +16,7 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.text import parse_xml, read_text
+from ghrtf_array.paths import user_path
 
 MAX_LINKS = 5000
 
@@ -45,13 +46,14 @@ class Robot:
     """A URDF file. `links` are in file order, and `joints` are keyed by their child link."""
 
     def __init__(self, path: PathLike) -> None:
-        self.file = Path(path).expanduser()
+        self.file = user_path(path)
         root = parse_xml(read_text(self.file, "a URDF file", megabytes=16), self.file)
         if root.tag != "robot":
             raise InputError(f"{self.file} has no <robot> element. Give a URDF file.")
         if any("xacro}" in element.tag for element in root.iter()):
             raise self._unexpanded()
         self._elements = {link.get("name", ""): link for link in root.findall("link")}
+        self._elements |= _outside_parent(root, self._elements)
         self.links = tuple(self._elements)
         if not 0 < len(self.links) <= MAX_LINKS:
             raise InputError(f"{self.file} has {len(self.links)} links. Give 1 to {MAX_LINKS}.")
@@ -194,3 +196,13 @@ def _candidates(address: str, urdf: Path) -> Iterator[Path]:
             yield Path(prefix, inside, package, relative)
     # A download is often unpacked under another name than its package's.
     yield from (folder / relative for folder in folders[:4])
+
+
+def _outside_parent(root: Element, links: dict[str, Element]) -> dict[str, Element]:
+    """Return the one link from which a snippet, such as a design's mics.urdf, hangs all its own."""
+    parents, children = (
+        {end.get("link", "") for end in root.findall(f"joint/{tag}")} for tag in ("parent", "child")
+    )
+    outside = parents - set(links)
+    is_snippet = len(outside) == 1 and "" not in outside and children == set(links)
+    return {outside.pop(): Element("link")} if is_snippet else {}

@@ -18,6 +18,7 @@ from ghrtf_array.io.files import existing_file
 from ghrtf_array.io.meshes import Mesh, gather, is_mesh_file, read_mesh, transformed
 from ghrtf_array.io.surface_file import read_surface
 from ghrtf_array.io.urdf import Robot, Visual
+from ghrtf_array.paths import user_path
 from ghrtf_array.workflows.head_options import METRES_PER_UNIT, HeadOptions
 
 _log = logging.getLogger(__name__)
@@ -80,10 +81,10 @@ def load_part(path: str | Path, head: str | Path, options: HeadOptions) -> Float
     With a prepared surface or a solved folder, it is in metres unless `options` say otherwise.
     """
     part, placement, unit = read_mesh(path), np.eye(4), 1.0
-    file = Path(head).expanduser()
+    file = user_path(head)
     if file.suffix.lower() in _URDF_SUFFIXES:
         meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
-        meshes.sort(key=lambda visual: not Path(path).expanduser().samefile(visual.shape))
+        meshes.sort(key=lambda visual: not user_path(path).samefile(visual.shape))
         placement = meshes[0].placement if meshes else placement
     elif is_mesh_file(file) and read_surface(file) is None:
         whole = read_mesh(file)

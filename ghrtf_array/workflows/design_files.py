@@ -10,6 +10,7 @@ from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.io import mounting
 from ghrtf_array.io.files import write_json
 from ghrtf_array.io.sofa import write_model
+from ghrtf_array.paths import user_path
 from ghrtf_array.report.array import write_array_page
 from ghrtf_array.workflows.design_options import DesignJob
 
@@ -76,4 +77,4 @@ def _sector(options: GoalOptions) -> dict[str, object]:
 def _head_name(job: DesignJob) -> str:
     if job.files.head == "head":
         return "the bundled head"
-    return job.cad.link or Path(job.files.head).expanduser().resolve().name
+    return job.cad.link or user_path(job.files.head).resolve().name

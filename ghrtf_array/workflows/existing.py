@@ -47,7 +47,9 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     inputs = [job.microphones, Path(job.head or job.microphones)]
     check_output(job.out, *inputs)
     if job.report:
-        check_output(job.report, job.out, *inputs)
+        check_output(job.report, *inputs)
+        if job.report.resolve() == job.out.resolve():
+            raise InputError(f"--out and --report are both {job.out}. Give each its own name.")
     microphones = read_microphones(job.microphones, job.geometry, link=job.cad.link)
 
     database = None

@@ -10,6 +10,7 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.design.notation import read_numbers
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.geometry import Microphones, read_microphones
+from ghrtf_array.paths import user_path
 from ghrtf_array.workflows.model import seat_microphones
 
 
@@ -36,7 +37,7 @@ def _read(entry: str) -> Iterator[tuple[str, Floats]]:
     name, _, place = entry.rpartition("=")
     if len(numbers := read_numbers(place) or []) == 3 and name.isprintable():
         yield name.strip(), np.array(numbers)
-    elif Path(entry).suffix[1:].isalpha() or Path(entry).expanduser().exists():
+    elif Path(entry).suffix[1:].isalpha() or user_path(entry).exists():
         microphones = read_microphones(entry)
         yield from zip(microphones.names, microphones.positions, strict=True)
     else:

@@ -19,6 +19,7 @@ from ghrtf_array.io import database as storage
 from ghrtf_array.io.cache import cache_folder
 from ghrtf_array.io.files import PathLike, check_output
 from ghrtf_array.options import option_specs
+from ghrtf_array.paths import user_path
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.workflows.cad import read_cad
 from ghrtf_array.workflows.head_options import HeadOptions
@@ -57,7 +58,7 @@ def solve_head(
 
 def is_database(head: PathLike) -> bool:
     """Return whether `head` names a solved folder or file, rather than a mesh."""
-    path = Path(head).expanduser()
+    path = user_path(head)
     # A folder that happens to be called "head" must not hide the bundled head.
     return str(head) != "head" and (path.is_dir() or (path.suffix == ".h5" and path.is_file()))
 

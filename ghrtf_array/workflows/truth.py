@@ -17,6 +17,7 @@ from ghrtf_array.io.bags.paths import is_bag
 from ghrtf_array.io.bags.truth import bag_truth, truth_topics
 from ghrtf_array.io.truth import read_truth
 from ghrtf_array.model import ArrayModel
+from ghrtf_array.paths import user_path
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _EPOCH_SECONDS = 1e8
@@ -70,7 +71,7 @@ def find_truth(
                 f"{path} has no truth of its own. Give --truth a CSV file"
                 f"{', a topic or a tf frame' if head else ''}."
             )
-    file = Path(truth).expanduser()
+    file = user_path(truth)
     if head and file.suffix.lower() not in _TABLE_SUFFIXES and (file.is_dir() or not file.exists()):
         names = [name.strip() for name in truth.split(",") if name.strip()]
         centre = model.centre if model else (0.0, 0.0, 0.0)

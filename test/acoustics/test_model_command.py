@@ -57,6 +57,18 @@ def test_in_the_free_field_with_a_report(ghrtf, tmp_path):
     assert "mics.csv" in report.read_text()
 
 
+def test_the_report_cannot_take_the_models_name(ghrtf, tmp_path):
+    mics, out = write_mics(tmp_path / "mics.csv", POINTS), tmp_path / "array.sofa"
+    assert ghrtf("model", mics, "--free-field", "--out", out, "--report", out).refused("its own")
+
+
+def test_a_name_may_start_with_a_tilde(ghrtf, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_mics(tmp_path / "~mics.csv", POINTS)
+    assert ghrtf("model", "~mics.csv", "--free-field", "--out", "~array.sofa").status == 0
+    assert read_model("~array.sofa").positions == pytest.approx(POINTS)
+
+
 @pytest.mark.parametrize(
     ("positions", "flags", "words"),
     [

@@ -18,6 +18,7 @@ from ghrtf_array.io.bags.ros1 import Ros1Storage
 from ghrtf_array.io.bags.sqlite import SqliteStorage
 from ghrtf_array.io.bags.storage import DamageError, Storage, Topic, unpack_file
 from ghrtf_array.io.files import PathLike
+from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ class Bag:
     """An open bag, to be closed by a `with` block. Whatever cannot be read is warned of."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).expanduser()
+        self.path = user_path(path)
         self._warned: set[str] = set()
         self._scratch = ExitStack()
         with ExitStack() as on_failure:

@@ -11,6 +11,7 @@ import yaml
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.files import PathLike, existing_file
+from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ class BagFiles:
 
 def is_bag(path: PathLike) -> bool:
     """Whether `path` is a bag's folder or file, by its name or else by its first bytes."""
-    place = Path(path).expanduser()
+    place = user_path(path)
     if place.is_dir():
         return bool(storage_files(place)) or (place / _METADATA).is_file()
     if place.name == _METADATA or _STORAGE_NAME.fullmatch(place.name):
