@@ -1,5 +1,7 @@
 """The pressure at any point of the surface, not just at the elements' centroids."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ghrtf_array.acoustics.database import Database
@@ -12,8 +14,18 @@ def point_pressure(
 ) -> Complexes:
     """Return pressure (frequencies, directions, points) at `points` (n, 3) on elements `hosts`."""
     stencils = [_stencil(database.surface, *pair) for pair in zip(points, hosts, strict=True)]
-    columns = [database.pressure(directions, elements) @ weights for elements, weights in stencils]
-    return np.stack(columns, axis=-1)
+
+    def at_points(values: Floats) -> Floats:
+        return np.stack([weights @ values[elements] for elements, weights in stencils])
+
+    # Pressure is linear in the rows that a database stores, so those can be interpolated first.
+    solutions = tuple(
+        replace(each, coefficients=at_points(each.coefficients)) if each.dense else each
+        for each in database.solutions
+    )
+    return replace(database, basis=at_points(database.basis), solutions=solutions).pressure(
+        directions
+    )
 
 
 def _stencil(surface: Surface, point: Floats, host: int) -> tuple[Indices, Floats]:

@@ -7,9 +7,9 @@ by what the residuals lack; if that cannot mend it, that frequency goes to the d
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import logging
 from collections.abc import Mapping
+from itertools import chain, count
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,7 +24,7 @@ from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.acoustics.reduced import ReducedModel
 from ghrtf_array.acoustics.residual import Check, Trial, check_trials
 from ghrtf_array.acoustics.surface import Surface
-from ghrtf_array.acoustics.threads import parallel_map, worker_count
+from ghrtf_array.acoustics.threads import one_blas_thread, parallel_map, worker_count
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.progress import Progress, no_progress
@@ -32,7 +32,7 @@ from ghrtf_array.progress import Progress, no_progress
 _log = logging.getLogger(__name__)
 
 _CHECK_PROBES, _GROWTH_PROBES = 4, 96
-_BATCH = 10
+_BATCH = 13
 _MARGIN = 0.6
 """An estimate must come this far under the tolerance, because it is only an estimate."""
 _ELEMENT_ALLOWANCE = 2.5
@@ -81,7 +81,11 @@ class _Sweep:
         surface = self._operator.surface
         self._progress(self._stage, 0.0)
         is_dense = memory.prefers_dense(len(surface), float(surface.areas.sum()), self._options)
-        basis = self._sweep_dense() if is_dense else self._sweep_reduced()
+        if is_dense:
+            basis = self._sweep_dense()
+        else:
+            with one_blas_thread():
+                basis = self._sweep_reduced()
         solutions = tuple(self._solutions[index] for index in sorted(self._solutions))
         return Database(surface, self._options, basis, solutions)
 
@@ -99,11 +103,11 @@ class _Sweep:
         model = self._restore_model()
         waiting = self._restore_solutions(model.size)
         while waiting:
-            # Neighbouring frequencies are checked together, once the top one has shaped the basis.
-            batch = waiting[: _BATCH if self._solutions else 1]
-            batch = [index for step, index in enumerate(batch) if index == batch[0] - step]
+            # The top frequency goes alone, since it shapes the basis.
+            batches = _runs(waiting, _BATCH)[: worker_count()] if self._solutions else [waiting[:1]]
+            attempts = parallel_map(lambda batch: self._attempt(model, batch), batches)
             failed = []
-            for index, (solution, _) in zip(batch, self._attempt(model, batch), strict=True):
+            for index, (solution, _) in zip(chain(*batches), chain(*attempts), strict=True):
                 if self._excess(solution) <= 1:
                     self._finish(index, solution, _SETUP_SHARE)
                 else:
@@ -193,7 +197,7 @@ class _Sweep:
 
     def _restore_model(self) -> ReducedModel:
         model = ReducedModel(self._operator, self._wavenumbers, self._options.tolerance)
-        for number in itertools.count():
+        for number in count():
             saved = self._checkpoint and self._checkpoint.load(f"basis-{number}")
             if not saved:
                 break
@@ -213,3 +217,14 @@ class _Sweep:
             done, total = len(self._solutions), len(self._wavenumbers)
             _log.info("Carrying on: %d of %d frequencies are already solved.", done, total)
         return [i for i in reversed(range(len(self._wavenumbers))) if i not in self._solutions]
+
+
+def _runs(indices: list[int], longest: int) -> list[list[int]]:
+    """Cut falling indices into runs of neighbours, whose frequencies can be checked together."""
+    runs: list[list[int]] = []
+    for index in indices:
+        if runs and len(runs[-1]) < longest and runs[-1][-1] == index + 1:
+            runs[-1].append(index)
+        else:
+            runs.append([index])
+    return runs

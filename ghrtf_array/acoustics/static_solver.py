@@ -110,7 +110,7 @@ class StaticSolver:
                 step.backward(values)
             result[:, columns] = values.view(fields.dtype)
 
-        parallel_map(solve_columns, blocks(fields.shape[1], 128))
+        parallel_map(solve_columns, blocks(fields.shape[1], 64))
         return result
 
     def _merge(self, first: _Patch, second: _Patch) -> _Patch:

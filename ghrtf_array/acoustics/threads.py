@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -20,6 +21,13 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread. Between calls its others spin, on cores that have work to do."""
+    with _blas().limit(limits=1):
+        yield
+
+
 def worker_count() -> int:
     """Return how many threads to use: those of this process's cores that OMP_NUM_THREADS allows."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -33,7 +41,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     is_nested = threading.current_thread().name.startswith(_THREAD_NAME)
     if is_nested or len(items) < 2 or worker_count() == 1:
         return [function(item) for item in items]
-    with _blas().limit(limits=1), ThreadPoolExecutor(worker_count(), _THREAD_NAME) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(worker_count(), _THREAD_NAME) as pool:
         return list(pool.map(function, items))
 
 
