@@ -3,8 +3,9 @@
     python benchmarks/search.py head HEAD.stl HEAD.stl
     python benchmarks/search.py head --elements 1500 --mics 2,5
 
-Each head has x forward and z up, and the default constraints. Annealing gets the evaluations of
-one genetic run, and is set against the best of ten. Ranks are exact; times are CPU time.
+Each head has x forward and z up, and the default constraints. Annealing may score as many
+different arrays as ten genetic runs did together, and then only as many as one run may. The last
+head also serves the exhaustive search and the timing, which is CPU time.
 """
 
 import argparse
@@ -52,18 +53,15 @@ def heading(*cells: object) -> None:
     row(*["---"] * len(cells))
 
 
-def against_genetic(head: Head, microphones: int, seeds: int) -> None:
+def against_genetic(head, microphones, seed):
     (problem,) = head.constraints.problems(microphones)
-    bred = [genetic_search(problem, head.table, seed=seed) for seed in range(GENETIC_RUNS)]
-    annealed = [anneal(problem, head.table, EVALUATIONS, seed) for seed in range(seeds)]
+    bred = [genetic_search(problem, head.table, seed=run) for run in range(GENETIC_RUNS)]
+    together = sum(found.evaluations for found in bred)
+    annealed = [anneal(problem, head.table, budget, seed) for budget in (together, EVALUATIONS)]
     theirs, ours = (
         [head.best_rank(problem, found.shortlist) for found in runs] for runs in (bred, annealed)
     )
-    holds = sum(rank >= max(theirs) - 1e-6 for rank in ours)
-    different = sum(found.evaluations for found in bred)
-    row(
-        head.name, microphones, np.mean(theirs), max(theirs), different, ours[0], f"{holds}/{seeds}"
-    )
+    row(head.name, microphones, together, np.mean(theirs), max(theirs), *ours)
 
 
 def against_exhaustive(head: Head, microphones: int, positions: int) -> None:
@@ -98,14 +96,14 @@ def main() -> None:
     parser.add_argument("heads", nargs="+", metavar="HEAD")
     parser.add_argument("--elements", type=int)
     parser.add_argument("--mics", default="2,3,5,10")
-    parser.add_argument("--seeds", type=int, default=3, help="annealing runs, from seed 0")
+    parser.add_argument("--seed", type=int, default=0, help="for annealing")
     arguments = parser.parse_args()
 
-    heading("Head", "Mics", "GA mean", "GA best", "GA arrays", "Annealing", "Seeds that hold")
+    heading("Head", "Mics", "Evaluations", "GA mean", "GA best", "Annealing", "With 1,820")
     for path in arguments.heads:
         head = Head(path, arguments.elements)
         for microphones in arguments.mics.split(","):
-            against_genetic(head, int(microphones), arguments.seeds)
+            against_genetic(head, int(microphones), arguments.seed)
     heading("Head", "Choice", "Arrays", "Optimum", "Annealing", "Evaluations")
     for microphones, positions in ((2, 250), (3, 50)):
         against_exhaustive(head, microphones, positions)

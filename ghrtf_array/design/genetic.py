@@ -35,7 +35,7 @@ def genetic_search(
     rng = np.random.default_rng(seed)
     tally = Tally(problem, table, evaluations, target, report)
     population = [problem.random(rng) for _ in range(_POPULATION)]
-    generations = (evaluations - _POPULATION) // _BORN if problem.movable else 0
+    generations = max(0, evaluations - _POPULATION) // _BORN if problem.movable else 0
     history: list[float] = []
     for generation in range(generations + 1):
         population.sort(key=tally.score, reverse=True)

@@ -27,6 +27,7 @@ _VIEWS = {
 _MM = 1000
 _RANK_TITLE = "Effective rank of one microphone"
 _LIGHTING = {"ambient": 0.78, "diffuse": 0.35, "specular": 0.05, "fresnel": 0}
+_FROM_ABOVE = {"eye": {"x": 1.5, "y": 0.7, "z": 1.1}, "center": {"x": 0, "y": 0, "z": -0.15}}
 _CAMERA = {"eye": {"x": 1.45, "y": 1.1, "z": 0.2}, "center": {"x": 0, "y": 0, "z": -0.16}}
 
 
@@ -46,7 +47,7 @@ def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
     return {
         "data": [*(_head_traces(head) if head else []), *_microphone_traces(rating, 0.07 * size)],
         "layout": {
-            "scene": {**axes, "aspectmode": "cube", "camera": _CAMERA},
+            "scene": {**axes, "aspectmode": "cube", "camera": _CAMERA if head else _FROM_ABOVE},
             "margin": dict.fromkeys("lrtb", 0),
             "showlegend": False,
             "font": {"family": "system-ui, sans-serif", "color": INK},

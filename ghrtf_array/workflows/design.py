@@ -34,12 +34,14 @@ class Design:
 
     def summary(self) -> str:
         """Return the results in a few lines of text."""
-        lines = ["Mics  Effective rank  At random  Directivity  Direction error  Files"]
+        lines = ["Mics  Effective rank  At random  Directivity  Direction error  Ambiguity  Files"]
         for rating in self.ratings:
             figures = rating.performance.figures()
             lines.append(
                 f"{len(rating.positions):4d}  {rating.rank:14.1f}  {rating.random_rank:9.1f}  "
-                f"{figures['directivity_db']:8.1f} dB  {figures['direction_error_deg']:11.1f} deg  "
+                f"{figures['directivity_db']:8.1f} dB  "
+                f"{figures['direction_error_deg']:11.1f} deg  "
+                f"{figures['worst_ambiguity']:9.2f}  "
                 f"{self.folder / subfolder(rating, self.ratings)}"
             )
         array = shlex.quote(str(self.folder.absolute() / "array.sofa"))

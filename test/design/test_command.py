@@ -17,6 +17,7 @@ from ghrtf_array.cli.main import main
 from ghrtf_array.design.rank import array_rank
 from ghrtf_array.io.config import read_config
 from ghrtf_array.io.geometry import read_microphones
+from ghrtf_array.io.geometry_options import GeometryOptions
 from ghrtf_array.io.sofa import read_model
 from ghrtf_array.workflows.design_options import DESIGN_OPTIONS, build_job
 
@@ -85,6 +86,8 @@ def test_each_urdf_frame_points_out_of_the_head(designed, database):
     with (designed / "mics.csv").open(encoding="utf-8") as file:
         normals = [[float(row[f"n{axis}"]) for axis in "xyz"] for row in csv.DictReader(file)]
     joints = ElementTree.parse(designed / "mics.urdf").findall("joint")
+    again = read_microphones(designed / "mics.urdf", GeometryOptions(mic_frames=("mic*",)))
+    assert again.positions == pytest.approx(positions(designed)[1:])
     assert joints[0].find("child").get("link") == HOSTILE
     for joint, point, normal in zip(joints, positions(designed), normals, strict=True):
         xyz, rpy = (np.array(joint.find("origin").get(k).split(), float) for k in ("xyz", "rpy"))

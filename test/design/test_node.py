@@ -4,18 +4,27 @@ import numpy as np
 import pytest
 from support.ros import Graph
 
+from ghrtf_array.bundled import bundled_file
+
 pytestmark = pytest.mark.ros
 
 
+@pytest.mark.slow
 def test_the_launched_node_designs_as_the_command_does(ghrtf, solved, database, tmp_path):
     from std_msgs.msg import Float32, String
     from visualization_msgs.msg import MarkerArray
 
-    assert ghrtf("design", solved, "--mics", 2, "--out", tmp_path / "command").status == 0
+    config = tmp_path / "design.yaml"
+    shipped = bundled_file("config/design.yaml").read_text()
+    config.write_text(shipped.replace('evaluations: ""', "evaluations: 300"))
+    flags = ["--config", config, "--mics", 2, "--out", tmp_path / "command"]
+    assert ghrtf("design", solved, *flags).status == 0
     with Graph(tmp_path) as graph:
         stages = graph.record(String, "status", latched=True)
         fractions = graph.record(Float32, "progress", latched=True)
-        nodes = graph.launch("design.launch.xml", head=solved, mics=2, out=tmp_path / "node")
+        nodes = graph.launch(
+            "design.launch.xml", config=config, head=solved, mics=2, out=tmp_path / "node"
+        )
         graph.wait(lambda: stages and stages[-1].data == "Done", timeout=300)
         # RViz, started afterwards, must still get them.
         markers = graph.record(MarkerArray, "markers", latched=True)
