@@ -43,7 +43,9 @@ def test_over_100_builds_faults_are_found_and_sound_arrays_pass(model):
     assert counts["sound passed"] >= 98
 
 
-@pytest.mark.parametrize("kinds", [*({kind} for kind in KINDS), set(KINDS) - {"mirrored"}], ids=str)
+@pytest.mark.parametrize(
+    "kinds", [*([kind] for kind in KINDS), sorted(set(KINDS) - {"mirrored"})], ids="+".join
+)
 def test_each_fault_is_found_alone_and_among_others(stage, kinds):
     build = faulty_build(8, kinds, np.random.default_rng(1))
     assert found_faults(measure(stage, build), stage.model)[1] == build.faults
