@@ -53,7 +53,7 @@ def heading(*cells: object) -> None:
     row(*["---"] * len(cells))
 
 
-def against_genetic(head, microphones, seed):
+def against_genetic(head: Head, microphones: int, seed: int) -> None:
     (problem,) = head.constraints.problems(microphones)
     bred = [genetic_search(problem, head.table, seed=run) for run in range(GENETIC_RUNS)]
     together = sum(found.evaluations for found in bred)

@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.linalg import blas
 from scipy.special import entr
-from threadpoolctl import threadpool_limits
 
 from ghrtf_array.arrays import Complexes, Floats
 
 TOLERANCE = 2e-3
 """A position's singular values under this share of its largest are left out of a search."""
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS to one thread: on matrices this small, more make a search many times slower."""
-    with threadpool_limits(1, "blas"):
-        yield
 
 
 def effective_rank(matrix: Complexes) -> float:

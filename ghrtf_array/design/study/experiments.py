@@ -13,10 +13,10 @@ import numpy as np
 from ghrtf_array.acoustics.database import Database
 from ghrtf_array.acoustics.solver import Checkpoint
 from ghrtf_array.acoustics.surface import Surface
-from ghrtf_array.acoustics.threads import blocks, parallel_map
+from ghrtf_array.acoustics.threads import blocks, one_blas_thread, parallel_map
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.design.problem import Problem
-from ghrtf_array.design.rank import RankTable, array_rank, one_blas_thread
+from ghrtf_array.design.rank import RankTable, array_rank
 from ghrtf_array.design.search import anneal
 from ghrtf_array.design.study import conditions, measures, positions
 from ghrtf_array.design.study.conditions import MUSIC_FREQUENCIES, SIZES, SNRS, TYPES
