@@ -79,9 +79,10 @@ def design_arrays(job: DesignJob, progress: Progress = no_progress) -> Design:
             rate_on_head(model, placement.points, goal, head, placement.problem, job.search.seed)
         )
     with atomic_folder(folder) as scratch:
-        for done, rating in enumerate(ratings, 1):
-            write_design(scratch, job, rating, ratings, goal, head)
+        for done, rating in enumerate(ratings):
             progress("Writing the report", 0.5 + 0.5 * done / len(ratings))
+            write_design(scratch, job, rating, ratings, goal, head)
+    progress("Writing the report", 1.0)
     return Design(folder, head, ratings)
 
 
