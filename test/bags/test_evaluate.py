@@ -181,7 +181,8 @@ def test_activity_can_come_from_the_level(folder, samples, tmp_path):
         runs_of(folder, tmp_path / "a.wav", tmp_path / "t.csv", activity=activity)[0].score
         for activity in ("always", "level")
     ]
-    assert [score.sources[0].active_s for score in scores] == pytest.approx([4, 2], abs=0.11)
+    spoken = 2 - 1 / 6  # The last sixth of a second is the gap after a syllable.
+    assert [score.sources[0].active_s for score in scores] == pytest.approx([4, spoken], abs=0.11)
     assert scores[0].detection_rate < 0.55 < 0.85 < scores[1].detection_rate
 
 
