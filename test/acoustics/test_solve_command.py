@@ -109,9 +109,7 @@ def test_too_coarse_a_mesh_gets_a_warning_with_the_trusted_band(ghrtf, ball, tmp
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
 def test_an_interrupted_solve_carries_on(ghrtf, ball, tmp_path, stop):
     out = tmp_path / "db"
-    # A shell's background jobs, as in some CI runners, start with Ctrl-C ignored.
-    heed_interrupts = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with solve_in_a_process(ball, out, preexec_fn=heed_interrupts) as process:
+    with solve_in_a_process(ball, out) as process:
         while len(list(out.glob(".unfinished-*/frequency-*"))) < 3 and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)
