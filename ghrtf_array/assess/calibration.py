@@ -22,7 +22,7 @@ from ghrtf_array.assess.fit import (
 from ghrtf_array.assess.takes import Field
 from ghrtf_array.assess.wiring import Wiring
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.model import ArrayModel
 
 FEWEST_TAKES = 3

@@ -15,7 +15,7 @@ from ghrtf_array.assess.takes import Field
 from ghrtf_array.assess.wiring import Wiring
 from ghrtf_array.design.rank import array_rank
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.model import ArrayModel

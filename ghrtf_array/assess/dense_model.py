@@ -15,7 +15,7 @@ from ghrtf_array.assess.subsets import at_rows
 from ghrtf_array.assess.takes import STEP, Field
 from ghrtf_array.assess.wiring import arrival_leads, slopes
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.model import ArrayModel
 
 _WIDEST_GAP_DEGREES = 20.0

@@ -16,7 +16,7 @@ from ghrtf_array.assess.takes import Field, loud_enough
 from ghrtf_array.assess.wiring import Wiring, find_wiring
 from ghrtf_array.directions import angle_between
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.frames import adjoint, power
+from ghrtf_array.listen.algebra import adjoint, power
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.model import ArrayModel
 

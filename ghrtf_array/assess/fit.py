@@ -16,7 +16,7 @@ from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.assess.subsets import thinned
 from ghrtf_array.assess.takes import STEP
 from ghrtf_array.directions import normalised
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.model import ArrayModel
 
 _NUDGE = 0.01

@@ -26,7 +26,7 @@ from ghrtf_array.assess.fit import (
 from ghrtf_array.assess.subsets import thinned
 from ghrtf_array.assess.takes import Field
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.model import ArrayModel
 
 _TURNED_DEGREES = 10.0

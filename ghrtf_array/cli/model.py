@@ -43,7 +43,7 @@ def model(
       ghrtf model mics.csv --head my_head.stl --out array.sofa
       ghrtf model mics.csv --free-field --out array.sofa --report report.html
     """
-    from ghrtf_array.workflows.existing import ModelJob, model_array
+    from ghrtf_array.workflows.model_job import ModelJob, model_array
 
     chosen = given(values)
     if (head is not None) + (sphere is not None) + free_field != 1:

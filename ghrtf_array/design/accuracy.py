@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.directions import from_angles, normalised, to_angles
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.listen.coverage import steering_table
-from ghrtf_array.listen.frames import power
 from ghrtf_array.model import ArrayModel
 
 BLIND = 90.0

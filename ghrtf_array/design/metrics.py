@@ -7,8 +7,8 @@ import numpy as np
 from ghrtf_array.arrays import Complexes, Floats, Mask
 from ghrtf_array.design.accuracy import DirectionErrors, RivalFinder, Rivals, likeness
 from ghrtf_array.directions import from_angles, normalised, sphere_directions
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.listen.coverage import steering_table
-from ghrtf_array.listen.frames import power
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.model import ArrayModel, plane_waves

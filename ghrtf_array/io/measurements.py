@@ -14,10 +14,11 @@ from ghrtf_array.assess.takes import Measurements, Take, no_impulse
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.audio_files import read_audio
+from ghrtf_array.io.csv_writer import write_csv
 from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.inputs import check_channels
 from ghrtf_array.io.sofa import read_model
-from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, read_table, write_csv
+from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, read_table
 from ghrtf_array.paths import user_path
 
 TABLE_NAME = "measurements.csv"

@@ -7,8 +7,8 @@ import numpy as np
 import yaml
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.io.csv_writer import write_csv
 from ghrtf_array.io.files import PathLike, write_text
-from ghrtf_array.io.tables import write_csv
 
 _DECIMALS = 6
 

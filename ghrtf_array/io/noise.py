@@ -8,7 +8,7 @@ import numpy as np
 from ghrtf_array.errors import InputError, newer_format
 from ghrtf_array.io.files import PathLike, existing_file
 from ghrtf_array.io.hdf5 import atomic_hdf5
-from ghrtf_array.listen.frames import adjoint
+from ghrtf_array.listen.algebra import adjoint
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.model import MAX_MICROPHONES
 

@@ -1,14 +1,12 @@
-"""Tables as people and spreadsheets save them, and CSV as this package writes it."""
+"""Tables as people and spreadsheets save them."""
 
 from __future__ import annotations
 
-import csv
 import dataclasses
-import io
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +17,7 @@ from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.io import cells
 from ghrtf_array.io.cells import UNITS, Quantity
-from ghrtf_array.io.files import PathLike, write_text
+from ghrtf_array.io.files import PathLike
 from ghrtf_array.io.table_rows import Row, first_rows, split_lines, split_rows
 from ghrtf_array.io.text import read_text
 from ghrtf_array.paths import user_path
@@ -142,26 +140,6 @@ def read_table(
         raise InputError(f"{file} has a header but no rows. Give {what}.")
     _check_thousands(table)
     return table
-
-
-def csv_line(values: Iterable[object]) -> str:
-    """Return one row of CSV with its line end. Text that is not a number cannot be a formula."""
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\r\n").writerow(map(_csv_cell, values))
-    return line.getvalue()[:-2] + "\n"
-
-
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Write UTF-8 CSV atomically. Floats keep nine significant digits; None and NaN are blank."""
-    write_text(path, "".join(map(csv_line, itertools.chain([header], rows))))
-
-
-def _csv_cell(value: object) -> str:
-    if isinstance(value, (float, np.floating)):
-        return "" if math.isnan(value) else f"{value + 0.0:.9g}"
-    text = "" if value is None else str(value)
-    is_number = re.fullmatch(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?", text)
-    return text if is_number else cells.guard_formula(text)
 
 
 def _with_header(file: Path, lines: Sequence[str], columns: Sequence[Column]) -> Table | None:

@@ -9,8 +9,9 @@ from ghrtf_array.assess.truth import TrueSource, Truth
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.cells import Quantity, tidy
+from ghrtf_array.io.csv_writer import write_csv
 from ghrtf_array.io.files import PathLike
-from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, Table, read_table, write_csv
+from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, Table, read_table
 
 MAX_SOURCES = 256
 

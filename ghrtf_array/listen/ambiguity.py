@@ -8,8 +8,8 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import normalised, to_angles
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.listen.coverage import Coverage
-from ghrtf_array.listen.frames import power
 from ghrtf_array.model import ArrayModel
 
 _THIN = 0.02

@@ -7,7 +7,8 @@ import numpy as np
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.frames import Chunker, Stft, mean_power, power
+from ghrtf_array.listen.algebra import mean_power, power
+from ghrtf_array.listen.frames import Chunker, Stft
 from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.noise import NoiseFloor, NoiseProfile
 from ghrtf_array.listen.options import BeamOptions

@@ -7,7 +7,8 @@ from collections import deque
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices
-from ghrtf_array.listen.frames import BLOCK_HOPS, TINY, adjoint, energy, mean_power, power
+from ghrtf_array.listen.algebra import TINY, adjoint, energy, mean_power, power
+from ghrtf_array.listen.frames import BLOCK_HOPS
 from ghrtf_array.listen.grid import Patch, SearchGrid
 from ghrtf_array.listen.music import principal_vectors, sample_covariance, whitener
 from ghrtf_array.listen.noise import NoiseFloor

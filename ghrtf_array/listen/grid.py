@@ -6,8 +6,8 @@ import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import normalised
+from ghrtf_array.listen.algebra import TINY, power
 from ghrtf_array.listen.coverage import Coverage
-from ghrtf_array.listen.frames import TINY, power
 from ghrtf_array.model import ArrayModel
 
 _NEIGHBOURS = 16

@@ -10,11 +10,12 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.listen.ambiguity import Ambiguity, find_ambiguity
 from ghrtf_array.listen.cells import BAND_BINS, CellFinder, Cells
 from ghrtf_array.listen.coverage import Coverage, steering_table
 from ghrtf_array.listen.estimates import Estimate, Source
-from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, power
+from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft
 from ghrtf_array.listen.grid import SearchGrid
 from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.noise import NoiseProfile

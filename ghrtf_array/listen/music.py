@@ -3,7 +3,7 @@
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.listen.frames import TINY, adjoint, energy, mean_power, power
+from ghrtf_array.listen.algebra import TINY, adjoint, energy, mean_power, power
 
 _SQUARINGS = 3
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft, adjoint, energy
+from ghrtf_array.listen.algebra import adjoint, energy
+from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft
 from ghrtf_array.listen.music import sample_covariance
 
 SHORTEST_RECORDING = 0.5

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.listen.frames import TINY, power
+from ghrtf_array.listen.algebra import TINY, power
 
 _LEAST_GAIN = 0.25
 _NOISE_MEMORY = 0.6

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.listen.algebra import adjoint, power
 from ghrtf_array.listen.coverage import Coverage
-from ghrtf_array.listen.frames import adjoint, power
 from ghrtf_array.model import ArrayModel
 
 FLOOR_OFF = -100.0

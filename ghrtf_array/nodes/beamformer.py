@@ -9,11 +9,11 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.beamformer import Beamformer
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions
+from ghrtf_array.nodes.aim import Aim
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.feed import Piece
 from ghrtf_array.nodes.listening import ListeningNode
 from ghrtf_array.nodes.options import WireOptions
-from ghrtf_array.nodes.orientation import Aim
 from ghrtf_array.transforms import stamp_ns
 
 

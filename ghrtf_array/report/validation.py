@@ -12,7 +12,7 @@ from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.assess.comparison import ENOUGH_DIRECTIONS, Comparison, decibels
 from ghrtf_array.assess.validation import Findings, Validation, band_in_words
 from ghrtf_array.directions import to_angles, wrap_azimuth
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.report.charts import BLUE, GREY, INK, ORANGE, chart, frequency_axis, subplots
 from ghrtf_array.report.page import number, write_page
 

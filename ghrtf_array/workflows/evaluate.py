@@ -19,7 +19,7 @@ from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.model import ArrayModel
 from ghrtf_array.progress import Progress, no_progress
-from ghrtf_array.workflows.evaluation import Evaluation
+from ghrtf_array.workflows.score_files import Evaluation
 from ghrtf_array.workflows.scored_input import FRESH, ScoredInput
 
 

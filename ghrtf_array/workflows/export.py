@@ -4,11 +4,11 @@ from pathlib import Path
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.acoular import acoular_xml
+from ghrtf_array.io.csv_writer import write_csv
 from ghrtf_array.io.files import PathLike, check_output, write_text
 from ghrtf_array.io.geometry import read_microphones
 from ghrtf_array.io.geometry_options import ExportOptions, GeometryOptions
 from ghrtf_array.io.odas import odas_configuration
-from ghrtf_array.io.tables import write_csv
 
 _FORMS = {".cfg": "ODAS", ".xml": "acoular", ".csv": "a table"}
 

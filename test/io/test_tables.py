@@ -11,7 +11,8 @@ from support.properties import damaged, seeded
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.io.cells import Quantity, parse_number
-from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, read_table, write_csv
+from ghrtf_array.io.csv_writer import write_csv
+from ghrtf_array.io.tables import AZIMUTH, ELEVATION, Column, read_table
 
 COLUMNS = [Column("time", Quantity.TIME, required=False), Column("id", required=False)]
 COLUMNS += [AZIMUTH, ELEVATION]

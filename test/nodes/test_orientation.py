@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from ghrtf_array.directions import from_angles
-from ghrtf_array.nodes.orientation import Aim, Orientation
+from ghrtf_array.nodes.aim import Aim
+from ghrtf_array.nodes.orientation import Orientation
 
 SECOND = 10**9
 

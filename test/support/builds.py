@@ -24,8 +24,8 @@ from ghrtf_array.directions import (
     to_angles,
 )
 from ghrtf_array.io.audio_files import write_audio
+from ghrtf_array.io.csv_writer import write_csv
 from ghrtf_array.io.speech import bundled_speech
-from ghrtf_array.io.tables import write_csv
 from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights

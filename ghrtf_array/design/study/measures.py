@@ -5,7 +5,7 @@ import numpy as np
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.design.study.conditions import SNAPSHOTS
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.frames import power
+from ghrtf_array.listen.algebra import power
 from ghrtf_array.listen.music import music_spectrum, sample_covariance
 from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights
 
