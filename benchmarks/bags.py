@@ -25,7 +25,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ghrtf_array.arrays import Floats
-    from ghrtf_array.io.bag_writer import Entry
+    from ghrtf_array.simulate.bag_file import Entry
 
 RATE, BLOCK = 16000, 256
 SCENE_SECONDS = 32
@@ -34,11 +34,11 @@ AZIMUTH, ELEVATION = 35, 10
 
 def make_scene(folder: Path) -> Floats:
     """Write a model and the truth, and return the samples of a talker in a room."""
-    from ghrtf_array.acoustics.array_models import sphere_model
     from ghrtf_array.directions import sphere_directions
-    from ghrtf_array.io.sofa import write_model
-    from ghrtf_array.workflows.simulate import simulate
-    from ghrtf_array.workflows.simulate_options import SimulateOptions
+    from ghrtf_array.model.formats.sofa import write_model
+    from ghrtf_array.model.ideal import sphere_model
+    from ghrtf_array.simulate.job import simulate
+    from ghrtf_array.simulate.options import SimulateOptions
 
     write_model(folder / "array.sofa", sphere_model(0.0875 * sphere_directions(8), 0.0875))
     (folder / "truth.csv").write_text(f"azimuth,elevation\n{AZIMUTH},{ELEVATION}\n")
@@ -48,7 +48,7 @@ def make_scene(folder: Path) -> Floats:
 
 def looped(samples: Floats, hours: float) -> Iterator[Entry]:
     """Yield the scene's messages over and over, with stamps that carry on."""
-    from ghrtf_array.io.bag_writer import START_NS, audio_entries, header
+    from ghrtf_array.simulate.bag_file import START_NS, audio_entries, header
 
     scene = list(audio_entries(samples, RATE, "head"))
     for shift in range(0, round(hours * 3600e9), SCENE_SECONDS * 10**9):
@@ -62,7 +62,7 @@ def looped(samples: Floats, hours: float) -> Iterator[Entry]:
 
 def read(bag: Path) -> float:
     """Read the audio as the commands do, and return its length in seconds."""
-    from ghrtf_array.io.inputs import open_audio
+    from ghrtf_array.recordings.inputs import open_audio
 
     with open_audio(bag) as stream:
         return sum(len(block.samples) for block in stream.blocks()) / RATE
@@ -114,7 +114,7 @@ def measure(name: str, bag: Path, hours: float) -> None:
 
 
 def main() -> None:
-    from ghrtf_array.io.bag_writer import write_entries
+    from ghrtf_array.simulate.bag_file import write_entries
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=float, nargs="+", default=[1, 10])

@@ -20,23 +20,23 @@ import listening_real
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ghrtf_array.acoustics.array_models import sampled_model
 from ghrtf_array.arrays import Floats
-from ghrtf_array.assess.room import Room
-from ghrtf_array.assess.runs import Run
-from ghrtf_array.assess.scene import Fan, Rendering, Scene, Talker, render
-from ghrtf_array.assess.stage import Stage
-from ghrtf_array.assess.tracks import Tracks
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import angle_between, from_angles
-from ghrtf_array.io.sofa import read_model
-from ghrtf_array.io.speech import bundled_speech, read_speech
-from ghrtf_array.listen.beamformer import Beamformer
+from ghrtf_array.evaluate.runs import Run
+from ghrtf_array.evaluate.tracks import Tracks
+from ghrtf_array.listen.beam.beamformer import Beamformer
+from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
-from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.options import BeamOptions
-from ghrtf_array.model import ArrayModel, plane_waves
+from ghrtf_array.model.array_model import ArrayModel, plane_waves
+from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.model.ideal import sampled_model
+from ghrtf_array.simulate.room import Room
+from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech, read_speech
+from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000
 SECONDS = 8

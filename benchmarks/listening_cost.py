@@ -10,17 +10,17 @@ from pathlib import Path
 import listening_peers as peers
 import numpy as np
 
-from ghrtf_array.acoustics.array_models import sphere_model
 from ghrtf_array.arrays import Floats
-from ghrtf_array.assess.scene import Scene, Talker, render
-from ghrtf_array.assess.stage import Stage
+from ghrtf_array.audio.pcm import pcm_format
+from ghrtf_array.audio.stream import AudioBlock, AudioStream
 from ghrtf_array.directions import sphere_directions
-from ghrtf_array.io.pcm import pcm_format
-from ghrtf_array.io.sofa import write_model
-from ghrtf_array.io.speech import bundled_speech
-from ghrtf_array.io.stream import AudioBlock, AudioStream
-from ghrtf_array.model import ArrayModel
-from ghrtf_array.workflows.beamform import BeamJob, beam_audio
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.sofa import write_model
+from ghrtf_array.model.ideal import sphere_model
+from ghrtf_array.recordings.beamform_job import BeamJob, beam_audio
+from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
+from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000
 _ROUNDS = 5

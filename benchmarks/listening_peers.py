@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.directions import normalised
-from ghrtf_array.io.pcm import pcm_format
 from ghrtf_array.listen.estimates import Estimate, Source
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.model.array_model import ArrayModel
 
 RATE = 16000
 PYROOMACOUSTICS = ("MUSIC", "NormMUSIC", "SRP")

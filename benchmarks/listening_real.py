@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
 from ghrtf_array.air import speed_of_sound_at
 from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.resample import resample
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
-from ghrtf_array.io.audio_files import read_audio
-from ghrtf_array.io.geometry import read_microphones
-from ghrtf_array.io.speech import read_speech
+from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
-from ghrtf_array.listen.localiser import Localiser
 from ghrtf_array.listen.options import LocateOptions
-from ghrtf_array.listen.resample import resample
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.geometry import read_microphones
+from ghrtf_array.model.ideal import free_field_model, sphere_model
+from ghrtf_array.recordings.audio_files import read_audio
+from ghrtf_array.simulate.speech_file import read_speech
 
 RATE = 16000
 _RESPEAKER_AZIMUTHS = (180, -135, -90)

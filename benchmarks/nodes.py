@@ -24,13 +24,13 @@ from support.ros import Graph, qos
 from support.virtual_audio import VirtualDevice
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.assess.room import Room
-from ghrtf_array.assess.scene import Scene, Talker, render
-from ghrtf_array.assess.stage import Stage
 from ghrtf_array.bundled import bundled_file
-from ghrtf_array.io.sofa import read_model
-from ghrtf_array.io.speech import bundled_speech
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.simulate.room import Room
+from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
+from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000
 WARM_UP = 20

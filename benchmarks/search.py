@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import head_database
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
 from ghrtf_array.design.goal import exact_ranks, make_goal, rank_table
 from ghrtf_array.design.options import GoalOptions, PlacementOptions
 from ghrtf_array.design.problem import Choice, Pool, Problem
 from ghrtf_array.design.search import anneal, default_evaluations
-from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.solve import head_database
+from ghrtf_array.mesh.options import HeadOptions
 
 GENETIC_RUNS = 10
 

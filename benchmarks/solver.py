@@ -23,18 +23,18 @@ import scipy.linalg
 import trimesh
 from threadpoolctl import threadpool_limits
 
-from ghrtf_array.acoustics.database import Database
-from ghrtf_array.acoustics.dense import dense_pressure
-from ghrtf_array.acoustics.options import SolveOptions
-from ghrtf_array.acoustics.solver import solve
-from ghrtf_array.acoustics.sphere import sphere_pressure
-from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.bem.database import Database
+from ghrtf_array.bem.database_file import FILE_NAME, read_database
+from ghrtf_array.bem.dense import dense_pressure
+from ghrtf_array.bem.head_job import load_head
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solver import solve
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import horizontal_directions, median_directions, sphere_directions
-from ghrtf_array.io.database import FILE_NAME, read_database
-from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.heads import load_head
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.model.sphere import sphere_pressure
 
 DIRECTIONS = np.vstack([horizontal_directions(), median_directions(), sphere_directions(240)])
 SOLVED_FREQUENCIES = 50

@@ -8,35 +8,35 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
+    from ghrtf_array.bem.database_file import read_database
     from ghrtf_array.directions import from_angles, to_angles
     from ghrtf_array.errors import InputError
-    from ghrtf_array.io.database import read_database
-    from ghrtf_array.io.noise import read_noise
-    from ghrtf_array.io.sofa import read_model, write_model
-    from ghrtf_array.listen.beamformer import Beamformer
+    from ghrtf_array.listen.beam.beamformer import Beamformer
+    from ghrtf_array.listen.doa.localiser import Localiser
     from ghrtf_array.listen.estimates import Estimate, Source
-    from ghrtf_array.listen.localiser import Localiser
+    from ghrtf_array.listen.noise_file import read_noise
     from ghrtf_array.listen.options import BeamOptions, LocateOptions
-    from ghrtf_array.model import ArrayModel
+    from ghrtf_array.model.array_model import ArrayModel
+    from ghrtf_array.model.formats.sofa import read_model, write_model
+    from ghrtf_array.model.ideal import free_field_model, sphere_model
 
 _HOMES = {
-    "ArrayModel": "model",
+    "ArrayModel": "model.array_model",
     "BeamOptions": "listen.options",
-    "Beamformer": "listen.beamformer",
+    "Beamformer": "listen.beam.beamformer",
     "Estimate": "listen.estimates",
     "InputError": "errors",
-    "Localiser": "listen.localiser",
+    "Localiser": "listen.doa.localiser",
     "LocateOptions": "listen.options",
     "Source": "listen.estimates",
-    "free_field_model": "acoustics.array_models",
+    "free_field_model": "model.ideal",
     "from_angles": "directions",
-    "read_database": "io.database",
-    "read_model": "io.sofa",
-    "read_noise": "io.noise",
-    "sphere_model": "acoustics.array_models",
+    "read_database": "bem.database_file",
+    "read_model": "model.formats.sofa",
+    "read_noise": "listen.noise_file",
+    "sphere_model": "model.ideal",
     "to_angles": "directions",
-    "write_model": "io.sofa",
+    "write_model": "model.formats.sofa",
 }
 
 __all__ = [

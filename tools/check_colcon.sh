@@ -11,7 +11,7 @@ cd "$workspace"
 
 colcon build
 # The whole suite runs under `make test`; a part of it shows that colcon can run it too.
-colcon test --return-code-on-test-failure --pytest-args test/core/test_options.py
+colcon test --return-code-on-test-failure --pytest-args test/test_options.py
 colcon test-result
 
 rm -r src build

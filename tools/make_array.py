@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.cli.main import main as ghrtf
-from ghrtf_array.io.sofa import read_model, write_model
+from ghrtf_array.model.formats.sofa import read_model, write_model
 
 TARGET = Path(__file__).resolve().parents[1] / "data" / "array.sofa"
 STEP = 2.0**-13

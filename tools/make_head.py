@@ -9,10 +9,10 @@ import sys
 import numpy as np
 from skimage.measure import marching_cubes
 
-from ghrtf_array.acoustics.remesh import plain_surface, remesh
-from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Floats
-from ghrtf_array.io.surface_file import write_surface
+from ghrtf_array.mesh.remesh import plain_surface, remesh
+from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.mesh.surface_file import write_surface
 
 ELEMENTS = 6872
 GRID_STEP = 2.5

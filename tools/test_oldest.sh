@@ -34,9 +34,10 @@ if [[ $(cat "$venv/done" 2>/dev/null) != "$digest" ]]; then
 fi
 
 tests=(
-    test/core/test_{array_model,directions}.py
-    test/listen/test_{resample,beamformer,on_the_robot}.py
-    test/nodes/test_{feed,sample_clock,orientation,robot,listening,capture}.py
+    test/test_directions.py test/model/test_array_model.py
+    test/audio/test_{resample,sample_clock}.py
+    test/listen/{beam/test_beamformer,test_on_the_robot,test_orientation}.py
+    test/nodes/test_{feed,robot,listening,capture}.py
 )
 # Left out: a test that simulates a room, and ones that only wait for a device.
 exec env AMENT_PREFIX_PATH="$venv" PYTHONPATH="$PWD" tools/isolated.sh "$venv/bin/python" \

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
+from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.stream import InputOptions
 from ghrtf_array.listen.options import BeamOptions, LocateOptions, NoiseOptions
 from ghrtf_array.options import build_options
 
@@ -37,9 +37,9 @@ def beamform(
       ghrtf beamform array.sofa talk.wav --out beam.wav
       ghrtf beamform array.sofa talk.wav --out beam.wav --look -30,10
     """
-    from ghrtf_array.io.audio_files import check_audio_output
-    from ghrtf_array.workflows.beamform import BeamJob, write_beam, write_track_beams
-    from ghrtf_array.workflows.recordings import open_recording
+    from ghrtf_array.recordings.audio_files import check_audio_output
+    from ghrtf_array.recordings.beamform_job import BeamJob, write_beam, write_track_beams
+    from ghrtf_array.recordings.recording import open_recording
 
     locate = build_options(LocateOptions, given(values))
     beam = build_options(BeamOptions, given(values))

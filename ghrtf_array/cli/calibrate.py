@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.assess.hardware_options import CalibrateOptions, TakeOptions
 from ghrtf_array.cli.flags import PATH, flags, given
+from ghrtf_array.hardware.options import CalibrateOptions, TakeOptions
 from ghrtf_array.options import build_options
 
 
@@ -24,7 +24,7 @@ def calibrate(array: Path, measurements: Path, out: Path, **values: object) -> i
     Example:
       ghrtf calibrate array.sofa takes --out calibrated.sofa
     """
-    from ghrtf_array.workflows.calibrate import calibrate as calibrate_array
+    from ghrtf_array.hardware.calibrate_job import calibrate as calibrate_array
 
     takes = build_options(TakeOptions, given(values))
     options = build_options(CalibrateOptions, given(values))

@@ -6,7 +6,7 @@ import click
 
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
-from ghrtf_array.workflows.design_options import DESIGN_OPTIONS, build_job
+from ghrtf_array.design.job_options import DESIGN_OPTIONS, build_job
 
 
 @click.command()
@@ -25,7 +25,7 @@ def design(config: Path | None, **values: object) -> None:
       ghrtf design head --mics 8 --out my_array
       ghrtf design my_head.stl --mics 4,6,8 --symmetric --keep-out "z < 0.02" --out my_array
     """
-    from ghrtf_array.io.config import read_config
+    from ghrtf_array.files.config import read_config
 
     stored = (
         read_config(config, *DESIGN_OPTIONS, node="design_node", extra=["stay"]) if config else {}
@@ -35,7 +35,7 @@ def design(config: Path | None, **values: object) -> None:
         raise click.UsageError('Give HEAD: a mesh, a solved folder, or "head".')
     job = build_job(chosen)
 
-    from ghrtf_array.workflows.design import design_arrays
+    from ghrtf_array.design.job import design_arrays
 
     with progress_bars() as progress:
         result = design_arrays(job, progress)

@@ -4,7 +4,7 @@ import logging
 
 import click
 
-from ghrtf_array.io.devices import capture_rates, list_devices
+from ghrtf_array.audio.devices import capture_rates, list_devices
 
 _log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.assess.score_options import Limits, ScoreOptions, TruthOptions
+from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
-from ghrtf_array.io.stream import InputOptions
+from ghrtf_array.evaluate.options import Limits, ScoreOptions, TruthOptions
 from ghrtf_array.listen.options import LocateOptions, NoiseOptions
 
 
@@ -48,7 +48,7 @@ def evaluate(
       ghrtf evaluate array.sofa talk.wav --truth truth.csv --out score --max-error 5
       ghrtf evaluate old.sofa new.sofa monday.mcap tuesday.mcap --truth talker --out score
     """
-    from ghrtf_array.workflows.evaluate import evaluate as evaluate_inputs
+    from ghrtf_array.evaluate.job import evaluate as evaluate_inputs
 
     arrays = [array, *filter(_is_array, others)]
     inputs = [path for path in others if path not in arrays[1:]]

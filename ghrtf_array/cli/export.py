@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ghrtf_array.cli.flags import PATH, flags, given
-from ghrtf_array.io.geometry_options import ExportOptions, GeometryOptions
+from ghrtf_array.model.formats.geometry_options import ExportOptions, GeometryOptions
 from ghrtf_array.options import build_options
 
 
@@ -23,7 +23,7 @@ def export(array: Path, out: Path, link: str | None, **values: object) -> None:
     Example:
       ghrtf export my_array/array.sofa --out odas.cfg --rate 48000
     """
-    from ghrtf_array.workflows.export import export_geometry
+    from ghrtf_array.model.export_job import export_geometry
 
     typed = given(values)
     options = build_options(ExportOptions, typed), build_options(GeometryOptions, typed)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
-from ghrtf_array.io.stream import InputOptions
 from ghrtf_array.listen.options import LocateOptions, NoiseOptions
 from ghrtf_array.options import build_options
 
@@ -31,8 +31,8 @@ def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
       ghrtf locate array.sofa talk.wav > directions.csv
       ghrtf locate array.sofa talk.wav --channels 2,3,4,5 --sources 2 --noise fans.wav
     """
-    from ghrtf_array.workflows.locate import CSV_HEADER, csv_rows, locate_stream
-    from ghrtf_array.workflows.recordings import open_recording
+    from ghrtf_array.recordings.locate_job import CSV_HEADER, csv_rows, locate_stream
+    from ghrtf_array.recordings.recording import open_recording
 
     options = build_options(LocateOptions, given(values))
     found, seconds = False, 0.0

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.assess.hardware_options import MeasureOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.errors import InputError
+from ghrtf_array.hardware.options import MeasureOptions
 from ghrtf_array.options import build_options
 
 
@@ -26,8 +26,8 @@ def measure(array: Path, out: Path, **values: object) -> int:
       ghrtf measure array.sofa --out takes --device respeaker --channels 2,3,4,5
       ghrtf validate array.sofa takes --out check
     """
-    from ghrtf_array.io.sofa import read_model
-    from ghrtf_array.workflows import measure as job
+    from ghrtf_array.hardware import measure_job as job
+    from ghrtf_array.model.formats.sofa import read_model
 
     options = build_options(MeasureOptions, given(values))
     session = job.Session(out, read_model(array).microphones, options)

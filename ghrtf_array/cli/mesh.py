@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from ghrtf_array.cli.flags import PATH, flags, given
+from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.options import build_options
-from ghrtf_array.workflows.head_options import HeadOptions
 
 
 @click.command()
@@ -31,6 +31,6 @@ def mesh(head: str, out: Path, elements: int | None, **values: object) -> None:
       ghrtf mesh my_head.stl --forward z --up y --out head.ply
       ghrtf mesh robot.urdf --link head_link --out head.ply
     """
-    from ghrtf_array.workflows.mesh import mesh_head
+    from ghrtf_array.bem.mesh_job import mesh_head
 
     click.echo(mesh_head(head, out, build_options(HeadOptions, given(values)), elements))

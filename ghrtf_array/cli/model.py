@@ -4,14 +4,14 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.geometry_options import GeometryOptions
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.model.formats.geometry_options import GeometryOptions
 from ghrtf_array.options import build_options
-from ghrtf_array.workflows.head_options import HeadOptions
 
 
 @click.command()
@@ -43,7 +43,7 @@ def model(
       ghrtf model mics.csv --head my_head.stl --out array.sofa
       ghrtf model mics.csv --free-field --out array.sofa --report report.html
     """
-    from ghrtf_array.workflows.model_job import ModelJob, model_array
+    from ghrtf_array.design.model_job import ModelJob, model_array
 
     chosen = given(values)
     if (head is not None) + (sphere is not None) + free_field != 1:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
+from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
-from ghrtf_array.io.stream import InputOptions
 
 
 @click.command()
@@ -25,10 +25,10 @@ def noise(array: Path, recording: tuple[Path, ...], out: Path, **values: object)
       ghrtf noise array.sofa fans.wav --out noise.h5
       ghrtf locate array.sofa talk.wav --noise noise.h5
     """
-    from ghrtf_array.io.files import check_output
-    from ghrtf_array.io.noise import write_noise
-    from ghrtf_array.workflows.noise import learn_noise
-    from ghrtf_array.workflows.recordings import open_recording
+    from ghrtf_array.files.access import check_output
+    from ghrtf_array.listen.noise_file import write_noise
+    from ghrtf_array.recordings.noise_job import learn_noise
+    from ghrtf_array.recordings.recording import open_recording
 
     check_output(out, array, *recording)
     with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:

@@ -6,7 +6,7 @@ import click
 
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.options import build_options
-from ghrtf_array.workflows.simulate_options import SimulateOptions
+from ghrtf_array.simulate.options import SimulateOptions
 
 
 @click.command()
@@ -29,7 +29,7 @@ def simulate(array: Path, out: Path, **values: object) -> None:
       ghrtf simulate array.sofa --out two.mcap --rt60 0.6 --fan 5 \\
           --talker 30,10,pause=4:6 --talker -90,0,speed=20,start=2
     """
-    from ghrtf_array.workflows.simulate import simulate as simulate_scene
+    from ghrtf_array.simulate.job import simulate as simulate_scene
 
     rendering, truth = simulate_scene(array, out, build_options(SimulateOptions, given(values)))
     frames, channels = rendering.samples.shape

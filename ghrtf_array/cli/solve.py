@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
+from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.options import build_options
-from ghrtf_array.workflows.head_options import HeadOptions
 
 
 @click.command()
@@ -26,7 +26,7 @@ def solve(head: str, out: Path, **values: object) -> None:
       ghrtf solve my_head.stl --out my_head
       ghrtf design my_head --mics 8 --out my_array
     """
-    from ghrtf_array.workflows.solve import solve_head
+    from ghrtf_array.bem.solve_job import solve_head
 
     head_options = build_options(HeadOptions, given(values))
     options = build_options(SolveOptions, given(values))

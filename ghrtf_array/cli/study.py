@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
-from ghrtf_array.design.study.options import StudyOptions
+from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.options import build_options
-from ghrtf_array.workflows.head_options import HeadOptions
+from ghrtf_array.study.options import StudyOptions
 
 
 @click.command()
@@ -27,7 +27,7 @@ def study(head: str, out: Path, **values: object) -> None:
     Example:
       ghrtf study head --out my_study
     """
-    from ghrtf_array.workflows.study import study_head
+    from ghrtf_array.study.job import study_head
 
     typed = given(values)
     head_options = build_options(HeadOptions, typed)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from ghrtf_array.assess.hardware_options import TakeOptions, Tolerances
 from ghrtf_array.cli.flags import PATH, flags, given
+from ghrtf_array.hardware.options import TakeOptions, Tolerances
 from ghrtf_array.options import build_options
 
 
@@ -24,7 +24,7 @@ def validate(array: Path, measurements: Path, out: Path, **values: object) -> in
     Example:
       ghrtf validate array.sofa takes --out check
     """
-    from ghrtf_array.workflows.validate import validate as validate_array
+    from ghrtf_array.hardware.validate_job import validate as validate_array
 
     options = build_options(TakeOptions, given(values))
     tolerances = build_options(Tolerances, given(values))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.directions import from_angles, normalised, to_angles
-from ghrtf_array.listen.algebra import power
-from ghrtf_array.listen.coverage import steering_table
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.coverage import steering_table
 
 BLIND = 90.0
 """The error, in degrees, that stands for a direction the array cannot resolve at all."""

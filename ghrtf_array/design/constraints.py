@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ghrtf_array.acoustics.closest import TriangleTree, wall_thickness
-from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Floats, Indices, Mask
 from ghrtf_array.design import seats
 from ghrtf_array.design.options import PlacementOptions
 from ghrtf_array.design.problem import Pool, Problem
 from ghrtf_array.design.regions import PanelReader, parse_region
 from ghrtf_array.errors import InputError
+from ghrtf_array.mesh.closest import TriangleTree, wall_thickness
+from ghrtf_array.mesh.surface import Surface
 
 _log = logging.getLogger(__name__)
 

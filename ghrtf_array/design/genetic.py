@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ghrtf_array.acoustics.threads import one_blas_thread
 from ghrtf_array.arrays import Indices
 from ghrtf_array.design.problem import Choice, Found, Problem, Tally, moved
 from ghrtf_array.design.rank import RankTable
+from ghrtf_array.threads import one_blas_thread
 
 _POPULATION, _ELITE, _CROSSED = 20, 2, 14
 _BORN = _POPULATION - _ELITE

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ghrtf_array.acoustics.database import Database
-from ghrtf_array.acoustics.threads import blocks, parallel_map
 from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
+from ghrtf_array.bem.database import Database
 from ghrtf_array.design.notation import read_numbers
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.design.rank import TOLERANCE, RankTable, array_rank
@@ -21,6 +20,7 @@ from ghrtf_array.directions import (
 )
 from ghrtf_array.errors import InputError
 from ghrtf_array.progress import Progress, no_progress
+from ghrtf_array.threads import blocks, parallel_map
 
 _DIRECTION_SETS = {
     "sphere": (sphere_directions, 240),

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats, Mask
 from ghrtf_array.design.accuracy import DirectionErrors, RivalFinder, Rivals, likeness
 from ghrtf_array.directions import from_angles, normalised, sphere_directions
-from ghrtf_array.listen.algebra import power
-from ghrtf_array.listen.coverage import steering_table
+from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
-from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights
-from ghrtf_array.model import ArrayModel, plane_waves
+from ghrtf_array.model.array_model import ArrayModel, plane_waves
+from ghrtf_array.model.coverage import steering_table
 
 FREQUENCIES = np.arange(100.0, 8000.0, 100.0)
 BAND = LocateOptions().band

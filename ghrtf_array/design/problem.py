@@ -10,9 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
-from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Floats, Indices, Mask
 from ghrtf_array.design.rank import RankTable
+from ghrtf_array.mesh.surface import Surface
 
 Choice: TypeAlias = tuple[int, ...]
 """An array: one site of each of a problem's pools."""

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ghrtf_array.acoustics.closest import closest_points
-from ghrtf_array.acoustics.database import Database
-from ghrtf_array.acoustics.points import point_pressure
-from ghrtf_array.acoustics.threads import one_blas_thread
 from ghrtf_array.arrays import Floats
+from ghrtf_array.bem.database import Database
+from ghrtf_array.bem.points import point_pressure
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import Goal, exact_ranks
 from ghrtf_array.design.metrics import Performance, predict_performance
 from ghrtf_array.design.problem import Problem
 from ghrtf_array.design.rank import RankTable
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.mesh.closest import closest_points
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.threads import one_blas_thread
 
 RANDOM_ARRAYS = 100
 

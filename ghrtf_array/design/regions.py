@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ghrtf_array.acoustics.closest import TriangleTree
 from ghrtf_array.arrays import Floats, Mask
 from ghrtf_array.design.notation import read_numbers
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.errors import InputError
+from ghrtf_array.mesh.closest import TriangleTree
 
 PanelReader = Callable[[str], Floats]
 """Maps a file's name to its triangles (n, 3, 3), in metres in the head's frame."""

@@ -12,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ghrtf_array.acoustics.threads import one_blas_thread
 from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.design.problem import Choice, Found, Pool, Problem, Tally, moved
 from ghrtf_array.design.rank import RankTable
+from ghrtf_array.threads import one_blas_thread
 
 _EXPLORING, _CLIMBING = 0.6, 0.75
 """The shares of the evaluations at which the first two stages end."""

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ghrtf_array.acoustics.closest import TriangleTree
-from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.arrays import Mask
 from ghrtf_array.directions import normalised
+from ghrtf_array.mesh.closest import TriangleTree
+from ghrtf_array.mesh.surface import Surface
 
 _RIM_POINTS = 8
 _RIM_GAP = 0.12

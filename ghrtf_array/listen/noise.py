@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ghrtf_array.algebra import adjoint, energy
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.algebra import adjoint, energy
+from ghrtf_array.listen.doa.music import sample_covariance
 from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft
-from ghrtf_array.listen.music import sample_covariance
 
 SHORTEST_RECORDING = 0.5
 """In seconds."""

@@ -5,7 +5,7 @@ import array
 from audio_common_msgs.msg import AudioData, AudioDataStamped, AudioInfo
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.io.pcm import pcm_format
+from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.nodes.base import LATCHED, BaseNode
 from ghrtf_array.nodes.messages import header
 

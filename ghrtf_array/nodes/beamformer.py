@@ -6,10 +6,10 @@ import numpy as np
 from geometry_msgs.msg import Vector3Stamped
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.listen.beamformer import Beamformer
+from ghrtf_array.listen.aim import Aim
+from ghrtf_array.listen.beam.beamformer import Beamformer
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions
-from ghrtf_array.nodes.aim import Aim
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.feed import Piece
 from ghrtf_array.nodes.listening import ListeningNode

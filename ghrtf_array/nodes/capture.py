@@ -1,11 +1,11 @@
 """capture_node: audio from a device, stamped."""
 
-from ghrtf_array.io.capture import Capture, CaptureOptions
+from ghrtf_array.audio.capture import Capture, CaptureOptions
+from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
 from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, WireOptions, check_channel_map
-from ghrtf_array.nodes.orientation import array_frame
 
 
 class CaptureNode(BaseNode):

@@ -9,13 +9,13 @@ from geometry_msgs.msg import Point, Pose
 from std_msgs.msg import ColorRGBA, Float32, String
 from visualization_msgs.msg import Marker, MarkerArray
 
+from ghrtf_array.design.job import design_arrays
+from ghrtf_array.design.job_options import DESIGN_OPTIONS, DesignJob
 from ghrtf_array.design.rating import RatedHead, Rating
+from ghrtf_array.design.report_view import element_colours
 from ghrtf_array.nodes.base import LATCHED, BaseNode
 from ghrtf_array.nodes.messages import header, xyz
 from ghrtf_array.options import Options, option
-from ghrtf_array.report.array_view import element_colours
-from ghrtf_array.workflows.design import design_arrays
-from ghrtf_array.workflows.design_options import DESIGN_OPTIONS, DesignJob
 
 _log = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.pcm import PcmFormat, pcm_format
+from ghrtf_array.audio.stream import check_audio_format
+from ghrtf_array.audio.timeline import Timeline
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.pcm import PcmFormat, pcm_format
-from ghrtf_array.io.stream import check_audio_format
 from ghrtf_array.nodes.options import FeedOptions, check_channel_map
-from ghrtf_array.nodes.timeline import Timeline
 
 _log = logging.getLogger(__name__)
 

@@ -10,9 +10,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.beamformer import Beamformer
-from ghrtf_array.listen.localiser import Localiser
+from ghrtf_array.listen.beam.beamformer import Beamformer
+from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.noise import NoiseProfile
+from ghrtf_array.listen.orientation import Orientation, array_frame
 from ghrtf_array.nodes.audio_input import AudioInput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
@@ -25,7 +26,6 @@ from ghrtf_array.nodes.options import (
     ListenOptions,
     PeerOptions,
 )
-from ghrtf_array.nodes.orientation import Orientation, array_frame
 from ghrtf_array.nodes.peers import Peers
 from ghrtf_array.options import Options
 

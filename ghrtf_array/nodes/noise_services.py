@@ -10,8 +10,8 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.noise import read_noise, write_noise
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
+from ghrtf_array.listen.noise_file import read_noise, write_noise
 from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.feed import Piece
 from ghrtf_array.nodes.options import ListenOptions

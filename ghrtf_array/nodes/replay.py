@@ -8,19 +8,19 @@ from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy
 from rosgraph_msgs.msg import Clock
 
+from ghrtf_array.audio.pacing import Pace, short_blocks
+from ghrtf_array.audio.stream import AudioStream, InputOptions
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.files import check_output
-from ghrtf_array.io.inputs import open_audio
-from ghrtf_array.io.stream import AudioStream, InputOptions
+from ghrtf_array.files.access import check_output
 from ghrtf_array.listen.estimates import Estimate
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.listen.orientation import array_frame
+from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.messages import time_message
 from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, ReplayOptions
-from ghrtf_array.nodes.orientation import array_frame
-from ghrtf_array.nodes.playback import Pace, short_blocks
 from ghrtf_array.nodes.results import Results
+from ghrtf_array.recordings.inputs import open_audio
 
 _log = logging.getLogger(__name__)
 
@@ -125,8 +125,8 @@ def _scorer(
     if not (path and out):
         return None
     # Imported here, because playing alone should not wait for the plotting libraries.
-    from ghrtf_array.workflows.evaluate import score_estimates
-    from ghrtf_array.workflows.truth import load_truth
+    from ghrtf_array.evaluate.job import score_estimates
+    from ghrtf_array.evaluate.truth_search import load_truth
 
     try:
         truth = load_truth(path, options.truth, stream.start_ns, model)

@@ -11,12 +11,12 @@ from audio_common_msgs.msg import AudioDataStamped, AudioInfo
 from sensor_msgs.msg import PointCloud2
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.io.audio_files import audio_writer
-from ghrtf_array.io.pcm import pcm_format
+from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.nodes.audio_output import AUDIO_DEPTH
 from ghrtf_array.nodes.base import LATCHED, BaseNode
 from ghrtf_array.nodes.messages import sources_of
+from ghrtf_array.recordings.audio_files import audio_writer
 from ghrtf_array.transforms import stamp_ns
 
 # All in seconds.

@@ -14,9 +14,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.estimates import Source
-from ghrtf_array.model import ArrayModel
+from ghrtf_array.listen.orientation import array_frame
+from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.nodes.messages import header, xyz
-from ghrtf_array.nodes.orientation import array_frame
 
 _SKIN = ColorRGBA(r=0.8, g=0.8, b=0.8, a=0.6)
 _MICROPHONE = ColorRGBA(r=0.9, g=0.35, b=0.1, a=1.0)

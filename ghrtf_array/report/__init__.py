@@ -1,1 +1,1 @@
-"""Figures and HTML reports."""
+"""The page and the chart style that all reports share."""

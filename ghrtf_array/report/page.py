@@ -5,7 +5,7 @@ from functools import cache
 
 import jinja2
 
-from ghrtf_array.io.files import PathLike, write_text
+from ghrtf_array.files.access import PathLike, write_text
 
 
 def write_page(path: PathLike, template: str, *, title: str, **context: object) -> None:

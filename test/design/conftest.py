@@ -1,10 +1,10 @@
 import pytest
 
-from ghrtf_array.acoustics.options import SolveOptions
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import solve_head
 from ghrtf_array.design.goal import make_goal, rank_table
 from ghrtf_array.design.options import GoalOptions
-from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.solve import solve_head
+from ghrtf_array.mesh.options import HeadOptions
 
 
 @pytest.fixture(scope="session")

@@ -11,15 +11,15 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 from support.browser import open_report
 
-from ghrtf_array.acoustics.closest import closest_points
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.cli.main import main
+from ghrtf_array.design.job_options import DESIGN_OPTIONS, build_job
 from ghrtf_array.design.rank import array_rank
-from ghrtf_array.io.config import read_config
-from ghrtf_array.io.geometry import read_microphones
-from ghrtf_array.io.geometry_options import GeometryOptions
-from ghrtf_array.io.sofa import read_model
-from ghrtf_array.workflows.design_options import DESIGN_OPTIONS, build_job
+from ghrtf_array.files.config import read_config
+from ghrtf_array.mesh.closest import closest_points
+from ghrtf_array.model.formats.geometry import read_microphones
+from ghrtf_array.model.formats.geometry_options import GeometryOptions
+from ghrtf_array.model.formats.sofa import read_model
 
 HOSTILE = '</script><img src=x onerror="alert(1)">&'
 FILES = {"array.sofa", "mics.csv", "mics.urdf", "robot.yaml", "design.json", "report.html"}

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from ghrtf_array.acoustics.array_models import free_field_model
 from ghrtf_array.design import metrics
 from ghrtf_array.design.accuracy import BLIND, DirectionErrors
 from ghrtf_array.directions import angle_between, from_angles, sphere_directions
-from ghrtf_array.model import plane_waves
+from ghrtf_array.model.array_model import plane_waves
+from ghrtf_array.model.ideal import free_field_model
 
 TETRAHEDRON = 0.05 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
 SQUARE = TETRAHEDRON * [1, 1, 0]

@@ -3,7 +3,7 @@
 import pytest
 
 from ghrtf_array.bundled import bundled_file
-from ghrtf_array.io.sofa import read_model
+from ghrtf_array.model.formats.sofa import read_model
 
 
 @pytest.fixture(scope="session")

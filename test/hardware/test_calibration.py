@@ -16,11 +16,11 @@ from support.builds import (
     save,
 )
 
-from ghrtf_array.acoustics.array_models import free_field_model
-from ghrtf_array.assess.plan import plan_directions
-from ghrtf_array.assess.stage import PERFECT
 from ghrtf_array.directions import horizontal_directions, sphere_directions
-from ghrtf_array.io.sofa import read_model, write_model
+from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.model.formats.sofa import read_model, write_model
+from ghrtf_array.model.ideal import free_field_model
+from ghrtf_array.simulate.stage import PERFECT
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])

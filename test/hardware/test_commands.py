@@ -11,12 +11,12 @@ from scipy import signal
 from support.browser import open_report
 from support.builds import Build, measure, random_stage, save
 
-from ghrtf_array.acoustics.array_models import sphere_model
-from ghrtf_array.assess.plan import in_words, plan_directions
-from ghrtf_array.assess.sweep import sweep_signal
 from ghrtf_array.directions import angle_between, from_angles, sphere_directions
-from ghrtf_array.io.measurements import read_entries, read_measurements
-from ghrtf_array.io.sofa import write_model
+from ghrtf_array.hardware.measurements_file import read_entries, read_measurements
+from ghrtf_array.hardware.plan import in_words, plan_directions
+from ghrtf_array.hardware.sweep import sweep_signal
+from ghrtf_array.model.formats.sofa import write_model
+from ghrtf_array.model.ideal import sphere_model
 
 STORED = Path(__file__).resolve().parents[1] / "stored" / "measurements_v1"
 

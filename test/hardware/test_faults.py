@@ -16,12 +16,12 @@ from support.builds import (
     trial,
 )
 
-from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
-from ghrtf_array.assess.plan import plan_directions
-from ghrtf_array.assess.stage import PERFECT
-from ghrtf_array.assess.takes import Measurements
-from ghrtf_array.assess.validation import validation
 from ghrtf_array.directions import from_angles, sphere_directions
+from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.hardware.takes import Measurements
+from ghrtf_array.hardware.validation import validation
+from ghrtf_array.model.ideal import free_field_model, sphere_model
+from ghrtf_array.simulate.stage import PERFECT
 
 
 @pytest.fixture(scope="module")

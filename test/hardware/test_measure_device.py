@@ -15,9 +15,9 @@ from support.head_loop import HeadLoop
 from support.processes import wait_until
 from support.virtual_audio import VirtualDevice
 
-from ghrtf_array.assess.filters import convolve
-from ghrtf_array.assess.plan import plan_directions
-from ghrtf_array.listen.resample import resample
+from ghrtf_array.audio.filters import convolve
+from ghrtf_array.audio.resample import resample
+from ghrtf_array.hardware.plan import plan_directions
 
 pytestmark = pytest.mark.ros
 

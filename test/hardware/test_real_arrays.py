@@ -8,16 +8,16 @@ import pytest
 import soundfile
 from support.builds import Build, found_faults
 
-from ghrtf_array.acoustics.array_models import free_field_model, sphere_model
-from ghrtf_array.acoustics.options import SolveOptions
 from ghrtf_array.air import speed_of_sound_at
-from ghrtf_array.assess.takes import Measurements, Take
-from ghrtf_array.assess.validation import validation
+from ghrtf_array.bem.head_job import load_head
+from ghrtf_array.bem.head_model import head_model
+from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.directions import from_angles
-from ghrtf_array.io.geometry import read_microphones
-from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.heads import load_head
-from ghrtf_array.workflows.model import head_model
+from ghrtf_array.hardware.takes import Measurements, Take
+from ghrtf_array.hardware.validation import validation
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.model.formats.geometry import read_microphones
+from ghrtf_array.model.ideal import free_field_model, sphere_model
 
 SPEED = speed_of_sound_at(25.5)
 GOOD = {"ir_az345.wav": 345, "ir_az315.wav": 315}

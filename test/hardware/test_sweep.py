@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ghrtf_array.assess.sweep import GOOD_SNR, sweep_response, sweep_signal
+from ghrtf_array.hardware.sweep import GOOD_SNR, sweep_response, sweep_signal
 
 ECHOES = np.zeros((400, 3))
 ECHOES[[10, 13, 17], [0, 1, 2]] = 1, -0.5, 0.25

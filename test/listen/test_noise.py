@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.noise import read_noise, write_noise
 from ghrtf_array.listen.noise import NoiseRecorder
+from ghrtf_array.listen.noise_file import read_noise, write_noise
 
 STORED = Path(__file__).parents[1] / "stored" / "noise_format_1.h5"
 

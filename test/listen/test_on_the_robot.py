@@ -5,12 +5,12 @@ import pytest
 
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import angle_between
-from ghrtf_array.io.noise import read_noise, write_noise
-from ghrtf_array.io.sofa import read_model
-from ghrtf_array.listen.beamformer import Beamformer
-from ghrtf_array.listen.localiser import Localiser
+from ghrtf_array.listen.beam.beamformer import Beamformer
+from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.noise import NoiseRecorder
+from ghrtf_array.listen.noise_file import read_noise, write_noise
 from ghrtf_array.listen.options import BeamOptions
+from ghrtf_array.model.formats.sofa import read_model
 
 
 @pytest.mark.parametrize("microphones", [[0, 1], list(range(8)), 3 * list(range(8))], ids=len)

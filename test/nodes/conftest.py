@@ -2,8 +2,8 @@ import pytest
 from support.sound_card import SoundCards, compile_card
 from support.sphere_array import POSITIONS, RADIUS
 
-from ghrtf_array.acoustics.array_models import sphere_model
-from ghrtf_array.io.sofa import write_model
+from ghrtf_array.model.formats.sofa import write_model
+from ghrtf_array.model.ideal import sphere_model
 
 
 @pytest.fixture(scope="session")

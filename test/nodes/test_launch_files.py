@@ -11,13 +11,13 @@ from support.launch import SHARE, read_launch
 from support.sphere_array import syllables
 from support.virtual_audio import VirtualDevice
 
-from ghrtf_array.acoustics.array_models import free_field_model
+from ghrtf_array.audio.capture import CaptureOptions
+from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.io.capture import CaptureOptions
-from ghrtf_array.io.sofa import write_model
-from ghrtf_array.io.stream import InputOptions
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.model.formats.sofa import write_model
+from ghrtf_array.model.ideal import free_field_model
 from ghrtf_array.nodes import options
 
 CONFIG = SHARE / "config"
@@ -84,8 +84,8 @@ def test_arguments_replace_the_file_only_when_they_are_given(graph):
 @pytest.mark.ros
 def test_the_design_launch_file_passes_its_arguments(graph):
     design = pytest.importorskip("ghrtf_array.nodes.designer", exc_type=ImportError)
+    from ghrtf_array.design.job_options import DesignFiles
     from ghrtf_array.design.options import SearchOptions
-    from ghrtf_array.workflows.design_options import DesignFiles
 
     (node,) = read_launch("design.launch.xml", head="my head.stl", mics="4,6").nodes
     classes = (*design.DESIGN_OPTIONS, design.DesignNodeOptions)

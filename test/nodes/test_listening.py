@@ -20,7 +20,7 @@ from support.audio_topics import (
 from support.sphere_array import heard, syllables
 
 from ghrtf_array.directions import angle_between, from_angles
-from ghrtf_array.io.noise import read_noise
+from ghrtf_array.listen.noise_file import read_noise
 
 geometry = pytest.importorskip("geometry_msgs.msg")
 pytestmark = pytest.mark.ros

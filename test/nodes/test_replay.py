@@ -9,11 +9,11 @@ import pytest
 from support.audio_topics import messages, stamps
 from support.sphere_array import heard, syllables
 
-from ghrtf_array.assess.truth import TrueSource, Truth
 from ghrtf_array.directions import from_angles
-from ghrtf_array.io.audio_files import read_audio, write_audio
-from ghrtf_array.io.bag_writer import write_bag
-from ghrtf_array.io.inputs import open_audio
+from ghrtf_array.evaluate.truth import TrueSource, Truth
+from ghrtf_array.recordings.audio_files import read_audio, write_audio
+from ghrtf_array.recordings.inputs import open_audio
+from ghrtf_array.simulate.bag_file import write_bag
 
 pytestmark = pytest.mark.ros
 

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ghrtf_array.design.study.claims import CLAIMS
-from ghrtf_array.design.study.conditions import MUSIC_FREQUENCIES, SIZES, SNRS
-from ghrtf_array.design.study.summary import Summary
 from ghrtf_array.directions import sphere_directions
+from ghrtf_array.study.claims import CLAIMS
+from ghrtf_array.study.conditions import MUSIC_FREQUENCIES, SIZES, SNRS
+from ghrtf_array.study.summary import Summary
 
 
 def like_the_paper():

@@ -8,15 +8,15 @@ import pytest
 from support.browser import open_report
 from support.shapes import RADIUS, sphere
 
-from ghrtf_array.acoustics.options import SolveOptions
-from ghrtf_array.acoustics.solver import solve
-from ghrtf_array.acoustics.sphere import sphere_pressure
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solver import solve
 from ghrtf_array.cli.main import main
-from ghrtf_array.design.study.measures import mean_sensitivity
-from ghrtf_array.design.study.options import StudyOptions
 from ghrtf_array.directions import sphere_directions
-from ghrtf_array.workflows.head_options import HeadOptions
-from ghrtf_array.workflows.study import study_head
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.study.job import study_head
+from ghrtf_array.study.measures import mean_sensitivity
+from ghrtf_array.study.options import StudyOptions
 
 COARSE = SolveOptions(elements=400, top_frequency=3200)
 SMALL = StudyOptions(full=True, realisations=2, trials=1, evaluations=150)

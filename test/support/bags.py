@@ -182,8 +182,8 @@ def write_ros1(path, entries, compression=None):
 
 def read(path, microphones=None, **options):
     """Return the input's samples in 16-bit steps, with NaN in the gaps."""
-    from ghrtf_array.io.inputs import open_audio
-    from ghrtf_array.io.stream import InputOptions
+    from ghrtf_array.audio.stream import InputOptions
+    from ghrtf_array.recordings.inputs import open_audio
 
     with open_audio(path, InputOptions(**options), microphones) as stream:
         placed = [(round(b.time * stream.sample_rate), b.samples) for b in stream.blocks()]

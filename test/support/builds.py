@@ -9,13 +9,6 @@ import numpy as np
 from scipy import fft, signal
 from scipy.spatial.transform import Rotation
 
-from ghrtf_array.assess.diagnosis import diagnose
-from ghrtf_array.assess.hardware_options import TakeOptions, Tolerances
-from ghrtf_array.assess.plan import plan_directions
-from ghrtf_array.assess.room import Room
-from ghrtf_array.assess.scene import Scene, Talker, render
-from ghrtf_array.assess.stage import BuildErrors, Stage
-from ghrtf_array.assess.takes import Measurements, Take, direct_field
 from ghrtf_array.directions import (
     angle_between,
     from_angles,
@@ -23,12 +16,19 @@ from ghrtf_array.directions import (
     sphere_directions,
     to_angles,
 )
-from ghrtf_array.io.audio_files import write_audio
-from ghrtf_array.io.csv_writer import write_csv
-from ghrtf_array.io.speech import bundled_speech
-from ghrtf_array.listen.localiser import Localiser
+from ghrtf_array.files.csv_writer import write_csv
+from ghrtf_array.hardware.diagnosis import diagnose
+from ghrtf_array.hardware.options import TakeOptions, Tolerances
+from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.hardware.takes import Measurements, Take, direct_field
+from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
+from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.options import BeamOptions
-from ghrtf_array.listen.weights import diffuse_covariance, max_directivity_weights
+from ghrtf_array.recordings.audio_files import write_audio
+from ghrtf_array.simulate.room import Room
+from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
+from ghrtf_array.simulate.stage import BuildErrors, Stage
 
 RATE = 16000
 KINDS = ("dead", "swapped", "inverted", "gain", "delay", "turned", "mirrored")

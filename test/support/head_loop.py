@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ghrtf_array.assess.filters import convolve
+from ghrtf_array.audio.filters import convolve
 
 _DUPLEX = """
 pcm.head_loop {

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from ghrtf_array.acoustics.array_models import sphere_model
-from ghrtf_array.assess.room import Room
-from ghrtf_array.assess.scene import Scene, Talker, render
-from ghrtf_array.assess.stage import Stage
 from ghrtf_array.directions import angle_between, from_angles
-from ghrtf_array.io.speech import bundled_speech
+from ghrtf_array.model.ideal import sphere_model
+from ghrtf_array.simulate.room import Room
+from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
+from ghrtf_array.simulate.stage import Stage
 from support.sphere_array import POSITIONS, RADIUS
 
 RATE = 16000

@@ -4,8 +4,8 @@ import numpy as np
 import trimesh
 from scipy.spatial import ConvexHull
 
-from ghrtf_array.acoustics.surface import Surface
 from ghrtf_array.directions import sphere_directions
+from ghrtf_array.mesh.surface import Surface
 
 RADIUS = 0.0875
 

@@ -1,1 +1,0 @@
-"""How well an array works: simulated scenes, scores, validation and calibration."""

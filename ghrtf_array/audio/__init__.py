@@ -1,0 +1,1 @@
+"""Blocks of samples: PCM, clocks, resampling and the capture device."""

@@ -1,0 +1,1 @@
+"""From a closed surface to its GHRTFs, by the boundary element method."""

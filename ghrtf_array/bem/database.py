@@ -1,0 +1,114 @@
+"""The GHRTF database: the pressure on every element, from any direction, at each frequency."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
+from ghrtf_array.bem.harmonics import real_harmonics
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.mesh.resolution import shortest_wavelength
+from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.threads import parallel_map
+
+_METHOD_VERSION = 1
+"""Raise this when a change to the solver changes its results, so that caches are not reused."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The surface pressure at one frequency, for each spherical harmonic of the direction."""
+
+    coefficients: Complexes
+    """(n, harmonics): weights of the first n basis vectors or, if `dense`, the pressure itself."""
+    dense: bool
+    error: float = 0.0
+    """Estimated relative L2 distance from the dense solver's pressure."""
+    worst_element_error: float = 0.0
+
+    @property
+    def degree(self) -> int:
+        """The highest degree of harmonic."""
+        return math.isqrt(self.coefficients.shape[1]) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Database:
+    """A surface's GHRTFs, with all that determines them."""
+
+    surface: Surface
+    options: SolveOptions
+    basis: Floats
+    """(elements, size), shared by all frequencies."""
+    solutions: tuple[Solution, ...]
+
+    @property
+    def frequencies(self) -> Floats:
+        """(frequencies,), in Hz."""
+        return np.array(self.options.frequencies)
+
+    @property
+    def speed_of_sound(self) -> float:
+        """In m/s."""
+        return self.options.sound_speed
+
+    @property
+    def error_estimate(self) -> float:
+        """The estimated relative distance from the dense solver, at the worst frequency."""
+        return max(solution.error for solution in self.solutions)
+
+    @property
+    def worst_element_error(self) -> float:
+        """The same estimate at the worst element of the worst frequency."""
+        return max(solution.worst_element_error for solution in self.solutions)
+
+    @property
+    def trusted_frequency(self) -> float:
+        """The highest frequency, in Hz, that is solved and has six elements to a wavelength."""
+        resolved = self.speed_of_sound / shortest_wavelength(self.surface)
+        return min(resolved, self.options.frequencies[-1])
+
+    def pressure(
+        self,
+        directions: Floats,
+        elements: Indices | Sequence[int] | None = None,
+        frequency_indices: Indices | Sequence[int] | None = None,
+    ) -> Complexes:
+        """Return the GHRTFs (frequencies, directions, elements) for any unit `directions` (n, 3).
+
+        They are relative to the free field at the surface's centre. By default all elements and
+        frequencies are returned.
+        """
+        rows = slice(None) if elements is None else np.asarray(elements, dtype=int)
+        indices = range(len(self.solutions)) if frequency_indices is None else frequency_indices
+        chosen = [self.solutions[index] for index in indices]
+        basis = self.basis[rows]
+        harmonics = real_harmonics(directions, max(s.degree for s in self.solutions))
+        result = np.empty((len(chosen), len(directions), len(basis)), np.complex64)
+
+        def fill(slot: int) -> None:
+            weights = chosen[slot].coefficients
+            mix = harmonics[:, : weights.shape[1]]
+            if chosen[slot].dense:
+                result[slot] = real_times(mix, weights[rows].T)
+            elif len(mix) < mix.shape[1]:  # Few directions: it is cheaper to mix first.
+                result[slot] = real_times(basis[:, : len(weights)], real_times(mix, weights.T).T).T
+            else:
+                result[slot] = real_times(mix, real_times(basis[:, : len(weights)], weights).T)
+
+        parallel_map(fill, range(len(chosen)))
+        return result
+
+
+def fingerprint(surface: Surface, options: SolveOptions) -> str:
+    """Return a digest of all that determines a database."""
+    settings = (options.frequencies, options.sound_speed, options.tolerance, options.solver)
+    digest = hashlib.sha256(repr((_METHOD_VERSION, surface.frame, settings)).encode())
+    for values in (surface.vertices, surface.faces, surface.invented):
+        digest.update(np.ascontiguousarray(values, dtype=float).tobytes())
+    return digest.hexdigest()[:24]

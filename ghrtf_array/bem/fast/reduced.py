@@ -1,0 +1,123 @@
+"""The equation projected on a small basis that serves every frequency and direction.
+
+The pressure obeys  static p = incident + remainder(k) p,  whose right side is smooth even where
+the body is not. It is sought in an orthonormal basis U, so that p = W y with W = static^-1 U, and
+W carries every edge and rim exactly. Then
+
+    (I - U' remainder(k) W) y = U' incident.
+
+Two more savings make that cheap. U' is applied by a least-squares fit on a sample of the rows. And
+the remainder is so smooth in k that its values at about ten wavenumbers give it at all of them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, lu_factor, qr
+
+from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
+from ghrtf_array.bem.boundary import BoundaryOperator
+from ghrtf_array.bem.chief import ChiefSystem
+from ghrtf_array.bem.fast.remainder import Remainder
+from ghrtf_array.bem.fast.static_solver import StaticSolver
+from ghrtf_array.threads import parallel_map
+
+_OVERSAMPLING = 0.6
+"""Rows sampled beyond one for each basis vector, as a share of those."""
+_INTERPOLATION_TOLERANCE = 3e-4
+
+
+class ReducedModel:
+    """The projected equation at the given wavenumbers. Its basis starts empty and only grows."""
+
+    def __init__(self, operator: BoundaryOperator, wavenumbers: Floats, tolerance: float) -> None:
+        self.operator = operator
+        self.static = StaticSolver(operator, tolerance / 10)
+        self.remainder = Remainder(operator, wavenumbers.max(), tolerance / 5)
+        self.smooth_basis = np.empty((len(operator), 0), np.float32)
+        """U, (elements, size)."""
+        self.basis = self.smooth_basis
+        """W, (elements, size)."""
+        self.rows: Indices = np.empty(0, int)
+        """The sampled elements."""
+        self._nodes, self._weights = _interpolation(wavenumbers, 2 * operator.surface.radius)
+        # remainder(node) W, on the interior points and then the sampled rows.
+        self._samples = [np.empty((len(operator.interior), 0), np.complex64) for _ in self._nodes]
+
+    @property
+    def size(self) -> int:
+        """How many vectors the basis has."""
+        return int(self.basis.shape[1])
+
+    @property
+    def points(self) -> Floats:
+        """Where `project` wants a field's values: the interior points, then the sampled rows."""
+        return np.vstack([self.operator.interior, self.operator.centroids[self.rows]])
+
+    def extend(self, fields: Floats) -> None:
+        """Add `fields` (elements, n), orthonormal and orthogonal to U, and rows that see them."""
+        old_points = self.points
+        added = self.static.solve(fields)
+        new_rows = self._rows_for(fields)
+        self.smooth_basis = np.hstack([self.smooth_basis, fields])
+        self.basis = np.hstack([self.basis, added])
+        self.rows = np.concatenate([self.rows, new_rows])
+        new_points = self.operator.centroids[new_rows]
+
+        def grow(node: int) -> None:
+            wavenumber = self._nodes[[node]]
+            columns = self.remainder.times(old_points, wavenumber, added[:, None])[:, 0]
+            rows = self.remainder.times(new_points, wavenumber, self.basis[:, None])[:, 0]
+            self._samples[node] = np.vstack([np.hstack([self._samples[node], columns]), rows])
+
+        parallel_map(grow, range(len(self._nodes)))
+        sampled = self.smooth_basis[self.rows].astype(float)
+        self._fit = cho_solve(cho_factor(sampled.T @ sampled), sampled.T).astype(np.float32)
+        self._interior_static = self.operator.interior_static @ self.basis
+
+    def project(self, values: Complexes) -> tuple[Complexes, Complexes]:
+        """Split smooth fields' values at `points` into coordinates in U and interior values."""
+        inside = len(self.operator.interior)
+        return real_times(self._fit, values[inside:]), values[:inside]
+
+    def system(self, index: int) -> ChiefSystem:
+        """Factor the projected equation at the wavenumber with this index."""
+        samples = np.zeros_like(self._samples[0])
+        for weight, at_node in zip(self._weights[index], self._samples, strict=True):
+            samples -= weight * at_node
+        square, interior = self.project(samples)
+        square[np.diag_indices(self.size)] += 1
+        return ChiefSystem(square, self._interior_static + interior, self.operator.interior_weight)
+
+    def _rows_for(self, fields: Floats) -> Indices:
+        """Choose rows, by pivoting, where `fields` differ most from what the sampled rows imply."""
+        unseen = (
+            fields - self.smooth_basis @ (self._fit @ fields[self.rows]) if self.size else fields
+        )
+        free = np.setdiff1d(np.arange(len(fields)), self.rows)
+        first = _pivot_rows(unseen[free])
+        rest = np.delete(free, first)
+        extra = min(int(_OVERSAMPLING * fields.shape[1]) + 1, len(rest))
+        mixing = np.random.default_rng(0).standard_normal((fields.shape[1], extra), np.float32)
+        return np.concatenate([free[first], rest[_pivot_rows(unseen[rest] @ mixing)]])
+
+
+def _pivot_rows(fields: Floats) -> Indices:
+    """Return one row for each column: those that Gaussian elimination pivots on."""
+    _, swaps = lu_factor(fields, check_finite=False)
+    order = np.arange(len(fields))
+    for step, swap in enumerate(swaps):
+        order[[step, swap]] = order[[swap, step]]
+    return order[: len(swaps)]
+
+
+def _interpolation(wavenumbers: Floats, diameter: float) -> tuple[Floats, Complexes]:
+    """Return a few of `wavenumbers`, and weights (wavenumbers, few) that give the kernel at all."""
+    distances = np.linspace(0, diameter, 64 + 4 * int(wavenumbers.max() * diameter))[1:, None]
+    phase = distances * wavenumbers
+    kernel = ((1 + 1j * phase) * np.exp(-1j * phase) - 1) / distances**1.5
+    sizes = np.maximum(np.linalg.norm(kernel, axis=0), 1e-30)
+    triangle, order = qr(kernel / sizes, mode="r", pivoting=True)
+    nodes = order[: max(1, np.sum(np.abs(np.diag(triangle)) > _INTERPOLATION_TOLERANCE))]
+    weights = np.linalg.lstsq(kernel[:, nodes], kernel, rcond=None)[0]
+    return wavenumbers[nodes], weights.T.astype(np.complex64)

@@ -1,0 +1,75 @@
+"""The model of microphones on a head."""
+
+import dataclasses
+import logging
+
+import numpy as np
+
+from ghrtf_array.arrays import Floats
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.points import point_pressure
+from ghrtf_array.bem.solve_job import cached_database
+from ghrtf_array.errors import InputError
+from ghrtf_array.mesh.closest import closest_points
+from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.model import ideal as array_models
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.geometry import Microphones
+from ghrtf_array.progress import Progress, no_progress
+
+_log = logging.getLogger(__name__)
+
+_WARNING_DISTANCE = 0.005
+_SAME_POINT = 1e-4
+
+
+def head_model(
+    surface: Surface, positions: Floats, options: SolveOptions, progress: Progress = no_progress
+) -> ArrayModel:
+    """Return the model, from 0 to 8 kHz, of the points of `surface` nearest to `positions` (n, 3).
+
+    The solve does not depend on the positions, and is cached: a second array costs little.
+    """
+    nearest = closest_points(surface, positions)
+    speed = options.sound_speed
+    whole_band = dataclasses.replace(
+        options,
+        top_frequency=array_models.SAMPLE_RATE / 2,
+        frequency_step=array_models.frequency_step(surface.radius, speed),
+    )
+    database = cached_database(surface, whole_band, progress)
+    model = array_models.sampled_model(
+        lambda directions, _: point_pressure(
+            database, nearest.points, nearest.elements, directions
+        ),
+        nearest.points,
+        centre=surface.centre,
+        radius=surface.radius,
+        speed_of_sound=speed,
+        origin=f"boundary element solution on {len(surface)} elements",
+    )
+    band = (0.0, float(round(database.trusted_frequency)))
+    return dataclasses.replace(model, frame=surface.frame, band=band)
+
+
+def seat_microphones(surface: Surface, microphones: Microphones) -> Floats:
+    """Return the points (n, 3) of `surface` nearest to the microphones, after `check_moves`."""
+    points = closest_points(surface, microphones.positions).points
+    check_moves(microphones, points, "the head")
+    return points
+
+
+def check_moves(microphones: Microphones, moved: Floats, body: str) -> None:
+    """Warn of microphones that are far from their places on `body`; refuse two in one place."""
+    names, hint = microphones.names, "Check the positions' units and frame."
+    together = np.linalg.norm(moved[:, None] - moved, axis=2) < _SAME_POINT
+    for first, second in np.argwhere(np.triu(together, 1)):
+        raise InputError(f"{names[first]} and {names[second]} meet at one point of {body}. {hint}")
+    distances = np.linalg.norm(moved - microphones.positions, axis=1)
+    far = [
+        f"{name} by {1000 * distance:.1f} mm"
+        for name, distance in zip(names, distances, strict=True)
+        if distance > _WARNING_DISTANCE
+    ]
+    if far:
+        _log.warning("Moved to the surface of %s: %s. %s", body, ", ".join(far), hint)

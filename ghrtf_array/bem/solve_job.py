@@ -1,0 +1,165 @@
+"""From a head to its database, solving only what is not already solved."""
+
+import contextlib
+import dataclasses
+import fcntl
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from ghrtf_array.bem import database_file as storage
+from ghrtf_array.bem import memory
+from ghrtf_array.bem.database import Database, fingerprint
+from ghrtf_array.bem.head_job import surface_to_solve
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solver import solve
+from ghrtf_array.errors import InputError
+from ghrtf_array.files.access import PathLike, check_output
+from ghrtf_array.files.cache import cache_folder
+from ghrtf_array.mesh import resolution
+from ghrtf_array.mesh.cad_file import read_cad
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.options import option_specs
+from ghrtf_array.paths import user_path
+from ghrtf_array.progress import Progress, no_progress
+
+_log = logging.getLogger(__name__)
+
+_CACHE_BYTES = 4e9
+
+
+def head_database(
+    head: PathLike,
+    head_options: HeadOptions,
+    options: SolveOptions,
+    progress: Progress = no_progress,
+) -> Database:
+    """Return the database of a solved folder, or of a mesh, which is solved once and cached."""
+    if is_database(head):
+        database = storage.read_database(head)
+        _check_agrees(head, database, head_options, options)
+        return database
+    return cached_database(head_surface(head, head_options, options), options, progress)
+
+
+def solve_head(
+    head: PathLike,
+    out: PathLike,
+    head_options: HeadOptions,
+    options: SolveOptions,
+    progress: Progress = no_progress,
+) -> Database:
+    """Solve the mesh `head` into the folder `out`, unless that holds the very same solve."""
+    folder = check_output(out, folder=True)
+    return _database_in(folder, head_surface(head, head_options, options), options, progress)
+
+
+def is_database(head: PathLike) -> bool:
+    """Return whether `head` names a solved folder or file, rather than a mesh."""
+    path = user_path(head)
+    # A folder that happens to be called "head" must not hide the bundled head.
+    return str(head) != "head" and (path.is_dir() or (path.suffix == ".h5" and path.is_file()))
+
+
+def head_surface(head: PathLike, head_options: HeadOptions, options: SolveOptions) -> Surface:
+    """Return the surface to solve, fine enough for the top frequency unless the user overrides."""
+    cad = read_cad(head if isinstance(head, str) else Path(head), head_options)
+    surface = surface_to_solve(
+        cad, options, lambda count, area: memory.check_fits(count, area, options)
+    )
+    wavelength = options.sound_speed / options.top_frequency
+    if options.elements and resolution.shortest_wavelength(surface) > wavelength:
+        _log.warning(
+            "With %d elements, results can be trusted from 0 to %.0f Hz only. "
+            "%g Hz takes about %d.",
+            len(surface),
+            options.sound_speed / resolution.shortest_wavelength(surface),
+            options.top_frequency,
+            resolution.elements_needed(surface, wavelength),
+        )
+    return surface
+
+
+def cached_database(surface: Surface, options: SolveOptions, progress: Progress) -> Database:
+    """Return the database of `surface` from the user's cache, solving it if it is not there."""
+    folder = cache_folder() / "databases" / fingerprint(surface, options)
+    database = _database_in(folder, surface, options, progress)
+    os.utime(folder)
+    _trim_cache(folder.parent)
+    return database
+
+
+def _database_in(
+    folder: Path, surface: Surface, options: SolveOptions, progress: Progress
+) -> Database:
+    wanted = fingerprint(surface, options)
+    memory.check_fits(len(surface), float(surface.areas.sum()), options)
+    with _exclusive(folder):
+        checkpoint = storage.FolderCheckpoint(folder, wanted)
+        database = _stored(folder) if storage.stored_fingerprint(folder) == wanted else None
+        if database is None:
+            database = solve(surface, options, checkpoint, progress)
+            storage.write_database(folder, database)
+        checkpoint.discard()
+    return database
+
+
+def _stored(folder: Path) -> Database | None:
+    try:
+        database = storage.read_database(folder)
+    except InputError:
+        _log.warning("The database in %s cannot be read, so it is solved again.", folder)
+        return None
+    _log.info("Reusing the solve to %g Hz in %s.", database.frequencies[-1], folder)
+    return database
+
+
+@contextlib.contextmanager
+def _exclusive(folder: Path) -> Iterator[None]:
+    """Keep two solves from mixing their checkpoints. The lock ends with its process."""
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            _log.info("Waiting for another solve in %s.", folder)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        except OSError:  # Some network file systems cannot lock a folder.
+            pass
+        yield
+    finally:
+        os.close(handle)
+
+
+def _trim_cache(root: Path) -> None:
+    """Remove the databases that were used longest ago, but never the latest two."""
+    total = 0
+    with contextlib.suppress(FileNotFoundError):  # Another process may be trimming too.
+        files = sorted(root.glob(f"*/{storage.FILE_NAME}"), key=lambda f: -f.parent.stat().st_mtime)
+        for age, file in enumerate(files):
+            total += file.stat().st_size
+            if age >= 2 and total > _CACHE_BYTES:
+                shutil.rmtree(file.parent, ignore_errors=True)
+
+
+def _check_agrees(
+    head: PathLike, database: Database, head_options: HeadOptions, options: SolveOptions
+) -> None:
+    """Refuse an option that the stored solve does not follow, rather than ignore it."""
+    solved = dataclasses.asdict(database.options)
+    if options.sound_speed == database.speed_of_sound:
+        solved.update(speed_of_sound=options.speed_of_sound, temperature=options.temperature)
+    if options.elements and abs(options.elements / len(database.surface) - 1) < 0.03:
+        solved.update(elements=options.elements)
+    for asked in (head_options, options):
+        for spec in option_specs(type(asked)):
+            if getattr(asked, spec.name) not in (spec.default, solved.get(spec.name)):
+                flag = "--" + spec.name.replace("_", "-")
+                raise InputError(
+                    f"{head} is already solved, so {flag} cannot change it. "
+                    f"Leave {flag} out, or give the mesh in place of the folder."
+                )

@@ -1,0 +1,100 @@
+"""From a file of microphone positions to the model of that array."""
+
+import dataclasses
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ghrtf_array.bem.database import Database
+from ghrtf_array.bem.head_model import check_moves, head_model, seat_microphones
+from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import cached_database, head_database, head_surface, is_database
+from ghrtf_array.design.options import GoalOptions
+from ghrtf_array.directions import normalised
+from ghrtf_array.errors import InputError
+from ghrtf_array.files.access import check_output
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.geometry import Microphones, read_microphones
+from ghrtf_array.model.formats.geometry_options import GeometryOptions
+from ghrtf_array.model.formats.sofa import write_model
+from ghrtf_array.model.ideal import free_field_model, sphere_model
+from ghrtf_array.progress import Progress, no_progress
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelJob:
+    """An array on `head`, or else on a sphere of `radius` metres, or else in the free field."""
+
+    microphones: Path
+    out: Path
+    report: Path | None
+    head: str | None
+    radius: float | None
+    geometry: GeometryOptions
+    cad: HeadOptions
+    solve: SolveOptions
+    goal: GoalOptions
+    """What the report scores the array on."""
+
+
+def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
+    """Write the model, and its report if one is asked for."""
+    inputs = [job.microphones, Path(job.head or job.microphones)]
+    check_output(job.out, *inputs)
+    if job.report:
+        check_output(job.report, *inputs)
+        if job.report.resolve() == job.out.resolve():
+            raise InputError(f"--out and --report are both {job.out}. Give each its own name.")
+    microphones = read_microphones(job.microphones, job.geometry, link=job.cad.link)
+
+    database = None
+    if job.head is not None:
+        model, database = _on_head(job, job.head, microphones, progress)
+    elif job.radius is not None:
+        model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
+    else:
+        model = free_field_model(microphones.positions, job.solve.sound_speed)
+    frame = microphones.frame or model.frame
+    model = dataclasses.replace(model, names=microphones.names, frame=frame)
+    if job.report:
+        from ghrtf_array.design.rating_job import write_array_report  # Slow to import.
+
+        write_array_report(job.report, model, job.microphones.name, database, job.goal, progress)
+    write_model(job.out, model)
+    if microphones.channels not in (None, tuple(range(1, model.microphones + 1))):
+        channels = ",".join(map(str, microphones.channels or ()))
+        _log.info("With this array's recordings, use --channels %s.", channels)
+    return model
+
+
+def _on_head(
+    job: ModelJob, head: str, microphones: Microphones, progress: Progress
+) -> tuple[ArrayModel, Database | None]:
+    database = head_database(head, job.cad, job.solve) if is_database(head) else None
+    surface = database.surface if database else head_surface(head, job.cad, job.solve)
+    options = database.options if database else job.solve
+    model = head_model(surface, seat_microphones(surface, microphones), options, progress)
+    if job.report and database is None:
+        database = cached_database(surface, options, progress)
+    return model, database
+
+
+def _on_sphere(microphones: Microphones, radius: float, speed_of_sound: float) -> ArrayModel:
+    reach = np.linalg.norm(microphones.positions, axis=1)
+    if not 0.005 <= radius <= 1:
+        raise InputError(
+            f"A sphere's radius must be from 0.005 to 1, in metres, not {radius:g}. "
+            f"These microphones are about {np.median(reach):.4g} m from the origin."
+        )
+    if reach.min() < radius / 100:
+        raise InputError(
+            f"{microphones.names[reach.argmin()]} is at the sphere's centre. "
+            "Give positions on its surface, or use --free-field."
+        )
+    check_moves(microphones, radius * normalised(microphones.positions), "the sphere")
+    return sphere_model(microphones.positions, radius, speed_of_sound)

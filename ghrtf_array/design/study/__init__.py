@@ -1,1 +1,0 @@
-"""The experiments of the paper on effective rank, and verdicts on its claims."""

@@ -1,0 +1,1 @@
+"""Checked inputs, atomic outputs, and text formats that several subjects share."""

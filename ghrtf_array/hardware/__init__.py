@@ -1,0 +1,1 @@
+"""Measuring, validating and calibrating a built array."""

@@ -1,0 +1,72 @@
+"""Correct a model from measurements, unless that would make it worse."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from pathlib import Path
+
+from ghrtf_array.errors import InputError
+from ghrtf_array.files.access import check_output
+from ghrtf_array.hardware import calibration
+from ghrtf_array.hardware.calibration import Calibration
+from ghrtf_array.hardware.dense_model import LONGEST_WINDOW, dense_model
+from ghrtf_array.hardware.diagnosis import Diagnosis, diagnose
+from ghrtf_array.hardware.measurements_file import TABLE_NAME
+from ghrtf_array.hardware.options import CalibrateOptions, TakeOptions, Tolerances
+from ghrtf_array.hardware.takes import Field
+from ghrtf_array.hardware.validate_job import read_field
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.sofa import write_model
+
+_log = logging.getLogger(__name__)
+
+_BEYOND_CALIBRATION = ("dead", "turned", "mirrored", "mismatch")
+
+
+def calibrate(
+    array: Path, measurements: Path, out: Path, takes: TakeOptions, options: CalibrateOptions
+) -> Calibration:
+    """Write the corrected model to `out` if, and only if, its `after` improves on its `before`."""
+    check_output(out, array, array / "array.sofa", measurements, measurements / TABLE_NAME)
+    if out.suffix.lower() != ".sofa":
+        raise InputError(f"Cannot write a model as {out}. End it in .sofa.")
+    if options.measured_only and takes.window > 1000 * LONGEST_WINDOW:
+        raise InputError(
+            f"With --measured-only, give a --window of {1000 * LONGEST_WINDOW:g} or less."
+        )
+    model, field = read_field(array, measurements, takes)
+    diagnosis = diagnose(field, model, Tolerances())
+    if options.measured_only:
+        result = _from_measurements(field, model, diagnosis)
+    else:
+        result = _corrected(model, diagnosis)
+    if result.after.improves_on(result.before):
+        write_model(out, result.model)
+    return result
+
+
+def _corrected(model: ArrayModel, diagnosis: Diagnosis) -> Calibration:
+    if diagnosis.wiring is None:
+        raise InputError(f"{diagnosis.faults[0].description} Mend that, and measure again.")
+    if len(diagnosis.field.directions) < calibration.FEWEST_TAKES:
+        raise InputError(
+            f"Calibration is checked on directions left out of its fit, so it needs at least "
+            f"{calibration.FEWEST_TAKES}. Measure more; 8 are enough."
+        )
+    for doubt in diagnosis.doubts:
+        _log.warning("%s", doubt)
+    for fault in diagnosis.faults:
+        if fault.kind in _BEYOND_CALIBRATION:
+            _log.warning("%s Calibration does not mend that. %s", fault.description, fault.remedy)
+    return calibration.calibrate(diagnosis.field, model, diagnosis.wiring)
+
+
+def _from_measurements(field: Field, model: ArrayModel, diagnosis: Diagnosis) -> Calibration:
+    """Keep the design's names and positions only if the measurements bear them out."""
+    kinds = {fault.kind for fault in diagnosis.faults}
+    if diagnosis.wiring is None or kinds.intersection(_BEYOND_CALIBRATION):
+        return dense_model(field, model, None)
+    wired = model.select(diagnosis.wiring.microphones.tolist())
+    result = dense_model(field, model, wired.positions)
+    return dataclasses.replace(result, model=dataclasses.replace(result.model, names=wired.names))

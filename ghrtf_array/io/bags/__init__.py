@@ -1,1 +1,0 @@
-"""ROS 1 and ROS 2 bags, read and written with no ROS."""

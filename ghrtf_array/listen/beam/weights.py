@@ -1,0 +1,94 @@
+"""Beamformer weights. The beam's output is `sum(weights.conj() * spectra)` over microphones."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ghrtf_array.algebra import adjoint, power
+from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.coverage import Coverage
+
+FLOOR_OFF = -100.0
+"""A floor on white-noise gain, in dB, at or below which there is none."""
+
+_DIRECTIONS_AT_ONCE = 200
+_LOADINGS = np.logspace(-7, 3, 31)
+"""The diagonal loadings that are tried, relative to the mean eigenvalue."""
+
+
+def diffuse_covariance(steering: Complexes, areas: Floats | None = None) -> Complexes:
+    """Return the paper's C (bins, mics, mics): the mean of a a^H over all directions.
+
+    Shapes: steering (bins, directions, mics); areas (directions,) if their shares differ.
+    """
+    shares = np.ones(steering.shape[-2]) if areas is None else areas
+    weighted = steering * (shares / shares.sum()).astype(steering.real.dtype)[:, None]
+    return weighted.swapaxes(-1, -2) @ steering.conj()
+
+
+def model_diffuse_covariance(model: ArrayModel, frequencies: Floats) -> Complexes:
+    """Return C (frequencies, mics, mics) from the stored directions, each weighed by its area."""
+    areas = Coverage(model.directions).areas()
+    used = np.flatnonzero(areas)
+    total = np.zeros((len(frequencies), model.microphones, model.microphones), np.complex64)
+    for part in np.array_split(used, 1 + len(used) // _DIRECTIONS_AT_ONCE):
+        some = replace(model, responses=model.responses[part], directions=model.directions[part])
+        share = float(areas[part].sum())
+        total += share * diffuse_covariance(some.transfer(frequencies), areas[part])
+    return total.astype(complex)
+
+
+def max_directivity_weights(
+    look: Complexes, diffuse: Complexes, min_white_noise_gain: float | None = None
+) -> Complexes:
+    """Return weights that pass `look` unchanged and the least diffuse noise.
+
+    Shapes: look (..., mics) and diffuse (..., mics, mics), which broadcast. The floor is in dB;
+    without it, these are exactly the paper's weights.
+    """
+    if min_white_noise_gain is not None:
+        return LeastNoise(diffuse).weights(look, min_white_noise_gain)
+    unscaled = np.linalg.solve(diffuse, look[..., None])[..., 0]
+    return unscaled / np.sum(look.conj() * unscaled, axis=-1, keepdims=True)
+
+
+def delay_and_sum_weights(look: Complexes) -> Complexes:
+    """Return weights that pass `look` (..., mics) unchanged and the least sensor noise."""
+    return look / power(look).sum(axis=-1, keepdims=True)
+
+
+class LeastNoise:
+    """Distortionless weights against one noise covariance (..., mics, mics), for any look."""
+
+    def __init__(self, covariance: Complexes) -> None:
+        values, self._vectors = np.linalg.eigh(covariance.astype(complex))
+        self._inverse = adjoint(self._vectors)
+        mean = np.maximum(values.mean(axis=-1, keepdims=True), np.finfo(float).tiny)
+        self._values = np.maximum(values / mean, 1e-12)
+        self._loaded = 1 / (self._values[..., None, :] + _LOADINGS[:, None])
+        self._loaded_squared = self._loaded**2
+
+    def weights(self, look: Complexes, min_white_noise_gain: float) -> Complexes:
+        """Return weights (..., mics), loaded just enough to reach the floor, in dB.
+
+        Where even delay-and-sum does not reach it, they are those of delay-and-sum.
+        """
+        modes = (self._inverse @ look[..., None])[..., 0]
+        strengths = power(modes)
+        values = self._values
+        if min_white_noise_gain > FLOOR_OFF:
+            values = values + self._loading(strengths, min_white_noise_gain)
+        response = np.sum(strengths / values, axis=-1, keepdims=True)
+        return (self._vectors @ (modes / (values * response))[..., None])[..., 0]
+
+    def _loading(self, strengths: Floats, floor: float) -> Floats:
+        """Find where white-noise gain, which rises with loading, crosses the floor."""
+        column = strengths[..., None]
+        gain = (self._loaded @ column) ** 2 / (self._loaded_squared @ column)
+        shortfall = floor - 10 * np.log10(gain[..., 0])
+        rise = np.maximum(shortfall[..., :-1] - shortfall[..., 1:], 1e-12)
+        steps = np.clip(shortfall[..., :-1] / rise, 0, 1).sum(axis=-1, keepdims=True)
+        return _LOADINGS[0] * (_LOADINGS[1] / _LOADINGS[0]) ** steps

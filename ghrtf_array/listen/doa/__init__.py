@@ -1,0 +1,1 @@
+"""Direction of arrival: wideband MUSIC, and tracking."""

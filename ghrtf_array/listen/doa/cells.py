@@ -1,0 +1,177 @@
+"""From spectra to cells: for each narrow band of a block, how well each direction explains it."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from ghrtf_array.algebra import TINY, adjoint, energy, mean_power, power
+from ghrtf_array.arrays import Complexes, Floats, Indices
+from ghrtf_array.listen.beam.weights import diffuse_covariance
+from ghrtf_array.listen.doa.grid import Patch, SearchGrid
+from ghrtf_array.listen.doa.music import principal_vectors, sample_covariance, whitener
+from ghrtf_array.listen.frames import BLOCK_HOPS
+from ghrtf_array.listen.noise import NoiseFloor
+
+BAND_BINS = 2
+"""A band is this many bins, about 62 Hz: narrow enough that one talker usually has it alone."""
+
+_MAX_MODES = 16
+"""A larger array is reduced to its strongest modes, which keeps most accuracy at a small cost."""
+_ECHO = 0.04
+"""The room's echo, as a share of the sound's power, that is whitened out along with the noise."""
+_BUILD_ERROR = 0.05
+"""The share of that which is uncorrelated, so that whitening does not magnify build errors."""
+_ABOVE_NOISE, _ABOVE_ONE_WAVE = 1.5, 4.0
+"""Noise masks up to the first times its power, plus the second over its number of dimensions:
+that of a single fan or hum flickers more than hiss does."""
+_ECHO_DECAY = 0.7
+"""Power left after one hop in a room with an RT60 of 0.6 s."""
+_LEAST_NOVELTY = 0.2
+_LOUDNESS_BLOCKS = 20
+_RELEARN_BLOCKS = 16
+_EARLY_RELEARNING = (1, 2, 3, 5, 8)
+_CLEAN_FIT = 0.96
+_BROAD = 10**-1.6
+"""White and pink noise stay within this of their loudest band; mains buzz falls further."""
+
+
+class _WhiteSteering:
+    """Whitened steering vectors (bands, channels, directions)."""
+
+    def __init__(self, vectors: Complexes) -> None:
+        self.vectors = vectors
+        self.inverse_energy = _inverse_energy(vectors)
+        self._in_patches: dict[Patch, Floats] = {}
+
+    def inverse_energy_in(self, patch: Patch) -> Floats:
+        if patch not in self._in_patches:
+            self._in_patches[patch] = _inverse_energy(patch.read(self.vectors))
+        return self._in_patches[patch]
+
+
+def _inverse_energy(vectors: Complexes) -> Floats:
+    parts = vectors.view(np.float32)
+    squares = np.einsum("bcn,bcn->bn", parts, parts)
+    return 1 / (squares[:, ::2] + squares[:, 1::2] + TINY)
+
+
+class Cells:
+    """The bands of one block in which new sound stands out, each with its signal subspace."""
+
+    def __init__(
+        self, white: Complexes, bands: Indices, novelty: Floats, steering: _WhiteSteering
+    ) -> None:
+        """Shapes: white (cells, snapshots, channels), bands and novelty (cells,)."""
+        self.novelty = novelty
+        """The share of each cell's sound that neither noise nor echo explains."""
+        self.channels = int(white.shape[2])
+        self._bands, self._steering = bands, steering
+        vectors = principal_vectors(sample_covariance(white.swapaxes(1, 2))).conj()
+        self._match = np.empty((len(bands), steering.vectors.shape[2]), np.complex64)
+        # A loop reads only these bands of the table; indexing would copy them first.
+        for vector, band, row in zip(vectors, bands.tolist(), self._match, strict=True):
+            vector.dot(steering.vectors[band], row)
+
+    def fit(self, patch: Patch | None = None) -> Floats:
+        """Return (cells, directions): the share of each steering vector in the signal subspace.
+
+        The directions are the grid's, or a patch's. The share itself can be too sharp to read
+        between grid points, but the two things whose ratio it is are smooth.
+        """
+        if patch is None:
+            return power(self._match) * self._steering.inverse_energy[self._bands]
+        return power(patch.read(self._match)) * self._steering.inverse_energy_in(patch)[self._bands]
+
+
+class CellFinder:
+    """Generalised-eigenvalue MUSIC, with one source in each band of each block."""
+
+    def __init__(
+        self, grid: SearchGrid, steering: Complexes, profile: Complexes | None, adapt: bool
+    ) -> None:
+        """Shapes: steering (bands, the grid's directions, mics), profile (bands, mics, mics)."""
+        self._grid = grid
+        diffuse = diffuse_covariance(steering)
+        self._modes: Complexes | None = None
+        if steering.shape[2] > _MAX_MODES:
+            modes = np.linalg.eigh(diffuse)[1][..., -_MAX_MODES:]
+            self._modes = modes.conj()
+            steering, diffuse = steering @ self._modes, adjoint(modes) @ diffuse @ modes
+            profile = None if profile is None else adjoint(modes) @ profile @ modes
+        bands, _, channels = steering.shape
+        self._steering = np.ascontiguousarray(steering.swapaxes(1, 2))
+        self._room = diffuse / mean_power(diffuse) + _BUILD_ERROR * np.eye(channels)
+        self._profile = np.zeros_like(diffuse) if profile is None else profile
+        self._floor = NoiseFloor(bands, BLOCK_HOPS * BAND_BINS, channels) if adapt else None
+        self._loudness: deque[Floats] = deque(maxlen=_LOUDNESS_BLOCKS)
+        self._echo = np.zeros(bands, np.float32)
+        self._blocks = 0
+
+    def find(self, spectra: Complexes, leak: Floats) -> Cells | None:
+        """Return the cells, if any, of one block (mics, hops, bands x BAND_BINS).
+
+        `leak` (bands,) is the power that may have come from lower frequencies.
+        """
+        microphones, hops, _ = spectra.shape
+        by_band = spectra.reshape(microphones, hops, -1, BAND_BINS).transpose(2, 1, 3, 0)
+        snapshots = np.ascontiguousarray(by_band).reshape(len(by_band), -1, microphones)
+        if self._modes is not None:
+            snapshots = snapshots @ self._modes
+        self._learn(snapshots)
+        white = snapshots @ self._whitener
+        novelty = self._novelty(energy(white.reshape(len(white), hops, -1)))
+        best = novelty.max(axis=1)
+        bands = np.flatnonzero((best > _LEAST_NOVELTY) & (self._loudness[-1] > leak))
+        if not len(bands):
+            return None
+        new = white[bands] * np.square(novelty[bands]).repeat(BAND_BINS, axis=1)[..., None]
+        return Cells(new, bands, best[bands], self._white_steering)
+
+    def _novelty(self, heard: Floats) -> Floats:
+        """Return the share of power (bands, hops) above the noise and the echo of earlier hops.
+
+        Direct sound arrives first, so onsets point at the talker and not at the walls.
+        """
+        masking = np.empty_like(heard)
+        for hop in range(heard.shape[1]):
+            masking[:, hop] = self._echo
+            self._echo = np.maximum(_ECHO_DECAY * self._echo, heard[:, hop])
+        np.maximum(masking, self._noise_mask, out=masking)
+        return np.maximum(1 - masking / (heard + TINY), 0)
+
+    def _learn(self, snapshots: Complexes) -> None:
+        self._blocks += 1
+        self._loudness.append(energy(snapshots.reshape(len(snapshots), -1)) / snapshots[0].size)
+        if self._floor is not None:
+            if self._blocks == 1 and self._is_one_clean_wave(snapshots):
+                self._floor.assume_silence()
+            self._floor.add(snapshots)
+        if self._blocks % _RELEARN_BLOCKS == 0 or self._blocks in _EARLY_RELEARNING:
+            self._whiten(self._profile + (0 if self._floor is None else self._floor.covariance()))
+
+    def _whiten(self, noise: Complexes) -> None:
+        scale = np.mean(self._loudness, axis=0, dtype=float)[:, None, None] + mean_power(noise)
+        matrix = whitener(noise / scale + _ECHO * self._room).astype(np.complex64)
+        self._whitener = np.ascontiguousarray(matrix.swapaxes(1, 2))
+        self._white_steering = _WhiteSteering(matrix @ self._steering)
+        white_noise = matrix @ noise.astype(complex) @ adjoint(matrix)
+        total = np.einsum("bcc->b", white_noise).real + TINY
+        mask = _ABOVE_NOISE * total + _ABOVE_ONE_WAVE * power(white_noise).sum(axis=(1, 2)) / total
+        self._noise_mask = (BAND_BINS * mask).astype(np.float32)[:, None]
+
+    def _is_one_clean_wave(self, snapshots: Complexes) -> bool:
+        """Return whether the first sound is a broadband wave from afar, and so not the robot's."""
+        bands = np.flatnonzero(self._loudness[0] > _BROAD * self._loudness[0].max())
+        if len(bands) < 0.75 * len(snapshots):
+            return False
+        # Electrical hum is in phase in every channel, as a wave from a flat array's side is.
+        products = sample_covariance(snapshots[bands].swapaxes(1, 2))
+        if np.median(products.real / (np.abs(products) + TINY), axis=0).min() > _CLEAN_FIT:
+            return False
+        self._whiten(self._profile)
+        white = snapshots[bands] @ self._whitener[bands]
+        cells = Cells(white, bands, np.ones(len(bands)), self._white_steering)
+        fit = cells.fit(self._grid.patch(int(cells.fit().sum(axis=0).argmax())))
+        return bool(np.quantile(fit[:, fit.sum(axis=0).argmax()], 0.25) > _CLEAN_FIT)

@@ -1,0 +1,1 @@
+"""From a head's CAD to a closed surface."""

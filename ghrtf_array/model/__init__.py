@@ -1,0 +1,1 @@
+"""The array model: its GHRTFs, ideal arrays, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""SOFA files, and the files that hold microphone positions."""

@@ -1,0 +1,1 @@
+"""Audio files and bags, and running them through the listening pipeline."""

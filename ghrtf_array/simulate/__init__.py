@@ -1,0 +1,1 @@
+"""Room scenes, as an array would hear them."""

@@ -1,0 +1,121 @@
+"""Render a scene, and write it as audio or a bag with its truth."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ghrtf_array.arrays import Floats
+from ghrtf_array.errors import InputError, suggestion
+from ghrtf_array.evaluate.truth import merged
+from ghrtf_array.evaluate.truth_file import write_truth
+from ghrtf_array.files.access import check_output
+from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.options import build_options, option_specs
+from ghrtf_array.recordings.audio_files import check_audio_output, write_audio
+from ghrtf_array.simulate.bag_file import check_bag_output, is_bag_name, write_bag
+from ghrtf_array.simulate.options import SimulateOptions, TalkerOptions
+from ghrtf_array.simulate.room import Room
+from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech, read_speech
+from ghrtf_array.simulate.stage import BuildErrors, Stage
+
+_log = logging.getLogger(__name__)
+
+_PEAK = 0.99
+
+
+def simulate(array: Path, out: Path, options: SimulateOptions) -> tuple[Rendering, Path]:
+    """Write the scene to `out`. Return it, and where its truth is: a CSV beside it, or the bag."""
+    model = read_model(array)
+    if is_bag_name(out):
+        check_bag_output(out, array, *options.speech)
+        rendering = _render(model, options)
+        write_bag(out, rendering.samples, options.rate, rendering.truth, frame=model.frame)
+        return rendering, out
+    check_audio_output(out, array, *options.speech, channels=model.microphones)
+    truth = check_output(out.with_suffix(".truth.csv"))
+    rendering = _render(model, options)
+    write_audio(out, rendering.samples, options.rate)
+    write_truth(truth, rendering.truth)
+    return rendering, truth
+
+
+def _render(model: ArrayModel, options: SimulateOptions) -> Rendering:
+    errors = BuildErrors(options.gain_error, options.position_error)
+    stage = Stage(model, Room(options.rt60, options.room), errors, options.rate, options.seed)
+    scene = Scene(
+        talkers=_talkers(options),
+        duration=options.duration,
+        snr=options.snr,
+        sensor_snr=options.sensor_snr,
+        fan=None if options.fan is None else Fan(*options.fan_direction, options.fan),
+        seed=options.seed,
+    )
+    rendering = render(stage, scene)
+    for source in rendering.truth.sources:
+        if np.isnan(source.directions).all():
+            _log.warning("Talker %s never speaks in these %g s.", source.id, scene.duration)
+    gain = _PEAK / max(np.abs(rendering.samples).max(), _PEAK)
+    if gain == 1:
+        return rendering
+    _log.info("The scene is turned down by %.1f dB, so as not to clip.", -20 * np.log10(gain))
+    return dataclasses.replace(
+        rendering, samples=gain * rendering.samples, references=gain * rendering.references
+    )
+
+
+def _talkers(options: SimulateOptions) -> tuple[Talker, ...]:
+    texts = [text for text in options.talker if text.strip().lower() != "none"]
+    if len(options.speech) > len(texts):
+        raise InputError(
+            f"There are more speech files ({len(options.speech)}) than talkers ({len(texts)}). "
+            "Give a --talker AZ,EL for each."
+        )
+    voices = [read_speech(path, options.rate) for path in options.speech]
+    voices += [bundled_speech(voice, options.rate) for voice in range(len(voices), len(texts))]
+    talkers = []
+    for text, speech in zip(texts, voices, strict=True):
+        try:
+            talkers.append(_talker(text, speech))
+        except InputError as error:
+            raise InputError(f"--talker {text}: {error}") from None
+    return tuple(talkers)
+
+
+def _talker(text: str, speech: Floats) -> Talker:
+    """Read, for example, `30,10,speed=20,pause=4:6`."""
+    items = re.split(r"[,;\s]+", re.sub(r"\s*([=:])\s*", r"\1", text.strip().lower()))
+    angles = [item for item in items if "=" not in item]
+    if len(angles) != 2:
+        raise InputError("give an azimuth and an elevation, for example 30,10,speed=20.")
+    values: dict[str, object] = {"azimuth": angles[0], "elevation": angles[1]}
+    settings = [spec.name for spec in option_specs(TalkerOptions) if spec.name not in values]
+    pauses = []
+    for name, value in (item.split("=", 1) for item in items if "=" in item):
+        if name == "pause":
+            pauses.append(_pause(value))
+        elif name in settings:
+            values[name] = value
+        else:
+            raise InputError(
+                f"there is no setting {name!r}. {suggestion(name, [*settings, 'pause'])}"
+            )
+    numbers = dataclasses.asdict(build_options(TalkerOptions, values))
+    return Talker(speech, pauses=merged(pauses), **numbers)
+
+
+def _pause(text: str) -> tuple[float, float]:
+    """Read `4:6`, or `4:` for a talker who stops for good."""
+    start, colon, end = text.partition(":")
+    with suppress(ValueError):
+        span = float(start), float(end or "inf")
+        if colon and 0 <= span[0] < span[1]:
+            return span
+    raise InputError(f"a pause is a start and a later end in seconds, such as 4:6, not {text!r}.")
