@@ -25,9 +25,8 @@ from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.tracks import Tracks
-from ghrtf_array.listen.beam.beamformer import Beamformer
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.faces import Beamformer, Localiser
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.model.array_model import ArrayModel, plane_waves

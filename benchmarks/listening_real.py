@@ -10,8 +10,8 @@ from ghrtf_array.air import speed_of_sound_at
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.resample import resample
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.geometry import read_microphones

@@ -11,9 +11,8 @@ if TYPE_CHECKING:
     from ghrtf_array.bem.database_file import read_database
     from ghrtf_array.directions import from_angles, to_angles
     from ghrtf_array.errors import InputError
-    from ghrtf_array.listen.beam.beamformer import Beamformer
-    from ghrtf_array.listen.doa.localiser import Localiser
     from ghrtf_array.listen.estimates import Estimate, Source
+    from ghrtf_array.listen.faces import Beamformer, Localiser
     from ghrtf_array.listen.noise_file import read_noise
     from ghrtf_array.listen.options import BeamOptions, LocateOptions
     from ghrtf_array.model.array_model import ArrayModel
@@ -23,10 +22,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "ArrayModel": "model.array_model",
     "BeamOptions": "listen.options",
-    "Beamformer": "listen.beam.beamformer",
+    "Beamformer": "listen.faces",
     "Estimate": "listen.estimates",
     "InputError": "errors",
-    "Localiser": "listen.doa.localiser",
+    "Localiser": "listen.faces",
     "LocateOptions": "listen.options",
     "Source": "listen.estimates",
     "free_field_model": "model.ideal",

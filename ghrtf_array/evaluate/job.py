@@ -16,8 +16,8 @@ from ghrtf_array.evaluate.scored_input import FRESH, ScoredInput
 from ghrtf_array.evaluate.tracks import Tracks
 from ghrtf_array.evaluate.truth import Truth
 from ghrtf_array.files.access import check_output
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.progress import Progress, no_progress

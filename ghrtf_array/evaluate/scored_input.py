@@ -18,7 +18,7 @@ from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.tracks import TrackRecorder, Tracks
 from ghrtf_array.evaluate.truth import Truth
 from ghrtf_array.evaluate.truth_search import check_overlap, find_truth, head_frame
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import LocateOptions, NoiseOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.options import build_options

@@ -1,11 +1,11 @@
-"""The robot's own noise: a profile from a recording of it, and a floor learned while running."""
+"""Ego-noise: a profile from a recording of it, and a floor learned while running."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ghrtf_array.algebra import adjoint, energy
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.doa.music import sample_covariance
 from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft
@@ -98,27 +98,26 @@ class NoiseFloor:
     Nothing older is kept, so no sound can leave it stuck.
     """
 
-    def __init__(self, bins: int, snapshots: int, channels: int) -> None:
-        self._spectra = np.zeros((bins, _FLOOR_BLOCKS, snapshots, channels), np.complex64)
+    def __init__(self, bins: int, channels: int) -> None:
+        self._spectra = np.zeros((bins, _FLOOR_BLOCKS, BLOCK_HOPS, channels), np.complex64)
         self._loudness = np.zeros((bins, _FLOOR_BLOCKS), np.float32)
         self._blocks = 0
 
-    def assume_silence(self) -> None:
-        """Act as if silence came before the first block, so that its sound is new."""
-        self._blocks = _FLOOR_BLOCKS
-
     def add(self, spectra: Complexes) -> None:
-        """Add one block (bins, snapshots, channels)."""
+        """Add one block (bins, frames, channels)."""
         slot = self._blocks % _FLOOR_BLOCKS
         self._spectra[:, slot] = spectra
-        self._loudness[:, slot] = energy(self._spectra[:, slot].reshape(len(spectra), -1))
+        self._loudness[:, slot] = energy(spectra.reshape(len(spectra), -1))
         self._blocks += 1
 
-    def covariance(self) -> Complexes:
-        """Return (bins, channels, channels), which is zero before the first block."""
-        bins, _, _, channels = self._spectra.shape
-        loudness = self._loudness[:, : max(self._blocks, 1)]
+    def covariance(self, bands: Indices, *, after_silence: bool = False) -> Complexes:
+        """Return (bands, channels, channels), for `bands` (bands, bins in each) of bin indices.
+
+        `after_silence` acts as if silence came before the first block, so that its sound is new.
+        """
+        known = _FLOOR_BLOCKS if after_silence else max(self._blocks, 1)
+        loudness = self._loudness[bands, :known].sum(axis=1)
         count = int(np.ceil(_QUIET_SHARE * loudness.shape[1]))
-        quietest = np.argpartition(loudness, count - 1, axis=1)[:, :count]
-        quiet = self._spectra[np.arange(bins)[:, None], quietest].reshape(bins, -1, channels)
-        return sample_covariance(quiet.swapaxes(1, 2))
+        quietest = np.argpartition(loudness, count - 1, axis=1)[:, None, :count]
+        quiet = self._spectra[bands[..., None], quietest]
+        return sample_covariance(quiet.reshape(len(bands), -1, quiet.shape[-1]).swapaxes(1, 2))

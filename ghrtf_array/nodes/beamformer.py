@@ -7,7 +7,7 @@ from geometry_msgs.msg import Vector3Stamped
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.aim import Aim
-from ghrtf_array.listen.beam.beamformer import Beamformer
+from ghrtf_array.listen.faces import Beamformer
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.nodes.audio_output import AudioOutput

@@ -5,8 +5,8 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.frames import BLOCK_HOPS, HOP_SECONDS
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import LocateOptions

@@ -10,8 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.beam.beamformer import Beamformer
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Beamformer, Localiser
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.orientation import Orientation, array_frame
 from ghrtf_array.nodes.audio_input import AudioInput

@@ -15,9 +15,8 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import AudioStream
 from ghrtf_array.files.access import atomic_folder, check_output
 from ghrtf_array.listen.attention import Attention
-from ghrtf_array.listen.beam.beamformer import Beamformer
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.faces import Beamformer, Localiser
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.array_model import ArrayModel

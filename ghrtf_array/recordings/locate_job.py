@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import AudioStream
 from ghrtf_array.directions import to_angles, wrap_azimuth
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.model.array_model import ArrayModel

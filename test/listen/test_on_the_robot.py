@@ -5,8 +5,7 @@ import pytest
 
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.beam.beamformer import Beamformer
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Beamformer, Localiser
 from ghrtf_array.listen.noise import NoiseRecorder
 from ghrtf_array.listen.noise_file import read_noise, write_noise
 from ghrtf_array.listen.options import BeamOptions

@@ -8,7 +8,7 @@ import soundfile
 from support.scenes import RATE, as_numbers, in_pieces, scene, sphere, talker
 
 from ghrtf_array.audio.stream import AudioBlock, AudioStream
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.recordings.audio_files import write_audio

@@ -22,7 +22,7 @@ from ghrtf_array.hardware.options import TakeOptions, Tolerances
 from ghrtf_array.hardware.plan import plan_directions
 from ghrtf_array.hardware.takes import Measurements, Take, direct_field
 from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.recordings.audio_files import write_audio
 from ghrtf_array.simulate.room import Room

@@ -50,7 +50,7 @@ def max_directivity_weights(
     without it, these are exactly the paper's weights.
     """
     if min_white_noise_gain is not None:
-        return LeastNoise(diffuse).weights(look, min_white_noise_gain)
+        return LoadedMvdr(diffuse).weights(look, min_white_noise_gain)
     unscaled = np.linalg.solve(diffuse, look[..., None])[..., 0]
     return unscaled / np.sum(look.conj() * unscaled, axis=-1, keepdims=True)
 
@@ -60,8 +60,11 @@ def delay_and_sum_weights(look: Complexes) -> Complexes:
     return look / power(look).sum(axis=-1, keepdims=True)
 
 
-class LeastNoise:
-    """Distortionless weights against one noise covariance (..., mics, mics), for any look."""
+class LoadedMvdr:
+    """Diagonally loaded MVDR against one noise covariance (..., mics, mics), for any look.
+
+    Against diffuse noise it is the superdirective beamformer of Cox, Zeskind and Owen (1987).
+    """
 
     def __init__(self, covariance: Complexes) -> None:
         values, self._vectors = np.linalg.eigh(covariance.astype(complex))

@@ -11,7 +11,6 @@ from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.beam.weights import diffuse_covariance
 from ghrtf_array.listen.doa.grid import Patch, SearchGrid
 from ghrtf_array.listen.doa.music import principal_vectors, sample_covariance, whitener
-from ghrtf_array.listen.frames import BLOCK_HOPS
 from ghrtf_array.listen.noise import NoiseFloor
 
 BAND_BINS = 2
@@ -89,10 +88,16 @@ class CellFinder:
     """Generalised-eigenvalue MUSIC, with one source in each band of each block."""
 
     def __init__(
-        self, grid: SearchGrid, steering: Complexes, profile: Complexes | None, adapt: bool
+        self,
+        grid: SearchGrid,
+        bands: Indices,
+        steering: Complexes,
+        profile: Complexes | None,
     ) -> None:
-        """Shapes: steering (bands, the grid's directions, mics), profile (bands, mics, mics)."""
-        self._grid = grid
+        """Shapes: bands (bands, BAND_BINS) of bin indices, steering (bands, the grid's directions,
+        mics), profile (bands, mics, mics).
+        """
+        self._grid, self._bands = grid, bands
         diffuse = diffuse_covariance(steering)
         self._modes: Complexes | None = None
         if steering.shape[2] > _MAX_MODES:
@@ -100,26 +105,26 @@ class CellFinder:
             self._modes = modes.conj()
             steering, diffuse = steering @ self._modes, adjoint(modes) @ diffuse @ modes
             profile = None if profile is None else adjoint(modes) @ profile @ modes
-        bands, _, channels = steering.shape
+        channels = steering.shape[2]
         self._steering = np.ascontiguousarray(steering.swapaxes(1, 2))
         self._room = diffuse / mean_power(diffuse) + _BUILD_ERROR * np.eye(channels)
         self._profile = np.zeros_like(diffuse) if profile is None else profile
-        self._floor = NoiseFloor(bands, BLOCK_HOPS * BAND_BINS, channels) if adapt else None
+        self._after_silence = False
         self._loudness: deque[Floats] = deque(maxlen=_LOUDNESS_BLOCKS)
-        self._echo = np.zeros(bands, np.float32)
+        self._echo = np.zeros(len(bands), np.float32)
         self._blocks = 0
 
-    def find(self, spectra: Complexes, leak: Floats) -> Cells | None:
-        """Return the cells, if any, of one block (mics, hops, bands x BAND_BINS).
+    def find(self, spectra: Complexes, leak: Floats, floor: NoiseFloor | None) -> Cells | None:
+        """Return the cells, if any, of one block (bins, hops, mics), which `floor` has heard.
 
         `leak` (bands,) is the power that may have come from lower frequencies.
         """
-        microphones, hops, _ = spectra.shape
-        by_band = spectra.reshape(microphones, hops, -1, BAND_BINS).transpose(2, 1, 3, 0)
-        snapshots = np.ascontiguousarray(by_band).reshape(len(by_band), -1, microphones)
+        _, hops, microphones = spectra.shape
+        by_band = spectra[self._bands[:, None], np.arange(hops)[:, None]]
+        snapshots = by_band.reshape(len(by_band), -1, microphones)
         if self._modes is not None:
             snapshots = snapshots @ self._modes
-        self._learn(snapshots)
+        self._learn(snapshots, floor)
         white = snapshots @ self._whitener
         novelty = self._novelty(energy(white.reshape(len(white), hops, -1)))
         best = novelty.max(axis=1)
@@ -141,15 +146,17 @@ class CellFinder:
         np.maximum(masking, self._noise_mask, out=masking)
         return np.maximum(1 - masking / (heard + TINY), 0)
 
-    def _learn(self, snapshots: Complexes) -> None:
+    def _learn(self, snapshots: Complexes, floor: NoiseFloor | None) -> None:
         self._blocks += 1
         self._loudness.append(energy(snapshots.reshape(len(snapshots), -1)) / snapshots[0].size)
-        if self._floor is not None:
-            if self._blocks == 1 and self._is_one_clean_wave(snapshots):
-                self._floor.assume_silence()
-            self._floor.add(snapshots)
+        if floor is not None and self._blocks == 1:
+            self._after_silence = self._is_one_clean_wave(snapshots)
         if self._blocks % _RELEARN_BLOCKS == 0 or self._blocks in _EARLY_RELEARNING:
-            self._whiten(self._profile + (0 if self._floor is None else self._floor.covariance()))
+            self._whiten(self._profile + (0 if floor is None else self._steady_noise(floor)))
+
+    def _steady_noise(self, floor: NoiseFloor) -> Complexes:
+        noise, modes = floor.covariance(self._bands, after_silence=self._after_silence), self._modes
+        return noise if modes is None else modes.swapaxes(1, 2) @ noise @ modes.conj()
 
     def _whiten(self, noise: Complexes) -> None:
         scale = np.mean(self._loudness, axis=0, dtype=float)[:, None, None] + mean_power(noise)

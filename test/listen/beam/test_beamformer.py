@@ -11,7 +11,7 @@ from support.sphere_array import POSITIONS, RADIUS, heard
 
 from ghrtf_array.directions import from_angles, sphere_directions
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.beam.beamformer import Beamformer
+from ghrtf_array.listen.faces import Beamformer
 from ghrtf_array.listen.noise import NoiseRecorder
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.model.sphere import sphere_pressure

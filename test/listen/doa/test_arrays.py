@@ -18,7 +18,7 @@ from ghrtf_array.directions import (
     to_angles,
 )
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.model.formats.sofa import read_model

@@ -21,7 +21,7 @@ from support.sphere_array import heard, syllables
 
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.noise import NoiseRecorder
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.simulate.scene import Fan

@@ -9,8 +9,8 @@ from ghrtf_array.bem.head_job import load_head
 from ghrtf_array.bem.head_model import head_model
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
-from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
+from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.model.formats.geometry import read_microphones

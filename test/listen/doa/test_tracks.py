@@ -9,7 +9,7 @@ from support.scenes import RATE, errors_while_speaking, ids, scene, sphere, talk
 
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.listen.attention import Attention
-from ghrtf_array.listen.doa.localiser import Localiser
+from ghrtf_array.listen.faces import Localiser
 
 LEFT, RIGHT = from_angles([60, -60], 0)
 

@@ -1,0 +1,242 @@
+"""The one listening pipeline, which every command and node runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.stream import AudioBlock
+from ghrtf_array.errors import InputError
+from ghrtf_array.listen.attention import Attention
+from ghrtf_array.listen.beam.beams import Beam, BeamDesign, TrackBeams
+from ghrtf_array.listen.doa.ambiguity import Ambiguity
+from ghrtf_array.listen.doa.finder import DirectionFinder
+from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
+from ghrtf_array.listen.noise import NoiseProfile
+from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.model.array_model import ArrayModel
+
+Rotations = Callable[[float], Floats]
+"""Gives, for a time in seconds, the matrix (3, 3) from the head's frame to any fixed one."""
+
+_NO_AUDIO = AudioBlock(0.0, np.zeros(0, np.float32))
+_UNTURNED = np.eye(3)
+_HOPS_BETWEEN_TURNS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """What some audio completed. Audio comes with its time, which shows any gap."""
+
+    estimates: list[Estimate] = field(default_factory=list)
+    beam: AudioBlock = _NO_AUDIO
+    track_beams: Mapping[int, AudioBlock] = field(default_factory=dict)
+    """By the track's id, for as long as it is remembered."""
+
+
+class Listener:
+    """One front end, then the stages that have options. Not thread-safe.
+
+    `locate` finds and tracks sources, a little over 10 times a second. `beam` listens to the
+    talker who has the attention or, with `per_track`, to each track. No result depends on the size
+    of a push. Beams are aligned with the input, and come at most 36 ms after it.
+    """
+
+    def __init__(
+        self,
+        model: ArrayModel,
+        sample_rate: float,
+        *,
+        locate: LocateOptions | None = LocateOptions(),  # noqa: B008 (frozen)
+        beam: BeamOptions | None = BeamOptions(),  # noqa: B008 (frozen)
+        per_track: bool = False,
+        noise: NoiseProfile | None = None,
+        orientation: Rotations | None = None,
+    ) -> None:
+        if per_track and not (locate and beam and beam.look is None):
+            raise InputError("per_track needs locate, and a beam with no fixed look. Give those.")
+        self._front = front = FrontEnd(model, sample_rate, gives_frames=beam is not None)
+        self.health = front.health
+        self._take_profile(noise)
+        self._finder = DirectionFinder(front, locate) if locate else None
+        self._design = design = BeamDesign(front, beam) if beam else None
+        self._beam = Beam(design) if design and not per_track else None
+        self._track_beams = TrackBeams(design) if design and per_track else None
+        self._attention, self._is_steered = Attention(), False
+        self._orientation, self._rotation = orientation, _UNTURNED
+        self._choose_floor()
+
+    @property
+    def ambiguity(self) -> Ambiguity | None:
+        """What the array cannot tell apart, if anything."""
+        return self._finder.ambiguity if self._finder else None
+
+    @property
+    def look(self) -> Floats | None:
+        """The direction (3,) of the beam. Until it has one, it passes one microphone as it is."""
+        return self._beam.look if self._beam else None
+
+    @property
+    def track_ids(self) -> set[int]:
+        """The tracks that are remembered, whether or not they are sounding."""
+        return self._finder.tracker.ids if self._finder else set()
+
+    @property
+    def frames_wanted(self) -> int:
+        """How many more frames complete the next estimate."""
+        return self._front.frames_wanted
+
+    def configure(self, options: LocateOptions | BeamOptions) -> None:
+        """Change a stage's options, with no break. If they are refused, nothing changes."""
+        if isinstance(options, LocateOptions) and self._finder:
+            self._finder.configure(options)
+        elif isinstance(options, BeamOptions) and self._design:
+            self._design.configure(options)
+        else:
+            raise InputError(f"No stage takes {type(options).__name__}. Give them at the start.")
+        self._choose_floor()
+
+    def set_noise(self, noise: NoiseProfile | None) -> None:
+        """Whiten out this noise from now on, and give it to MVDR to reject."""
+        self._take_profile(noise)
+        self._choose_floor()
+        self._restart_stages()
+
+    def steer(self, direction: Floats | None) -> None:
+        """Hold the beam on a vector (3,) in the head's frame. None returns it to the talker."""
+        if direction is not None:
+            length = np.linalg.norm(direction)
+            if not 0 < length < np.inf:
+                raise InputError(
+                    f"Cannot look towards {direction}. Give a finite, non-zero vector."
+                )
+            if self._beam:
+                self._beam.steer(np.asarray(direction, float) / length)
+        was_steered, self._is_steered = self._is_steered, direction is not None
+        if was_steered:
+            self._aim()
+
+    def hear(self, time: float, direction: Floats) -> None:
+        """Note where a localiser found the talker: a vector (3,) in the head's frame at `time`."""
+        self._attention.orient(self._rotation_at(time))
+        self._attention.hear(time, direction)
+        if self._orientation is None:
+            self._aim()
+
+    def push(self, samples: Floats) -> Heard:
+        """Take samples (frames, microphones), and return all that they complete."""
+        estimates: list[Estimate] = []
+        ended: dict[int, Beam] = {}
+        for event in self._events(samples):
+            if isinstance(event, Frames):
+                for beam in self._beams():
+                    beam.add(event)
+            elif estimate := self._judge(event):
+                estimates.append(estimate)
+                if self._track_beams:
+                    ended |= self._track_beams.follow(event, estimate, self.track_ids)
+        return self._heard(estimates, ended)
+
+    def skip(self, frames: int) -> Heard:
+        """Pass a gap, and return the rest of the audio from before it."""
+        front = self._front
+        for last in front.last_frames() if self._design else ():
+            for beam in self._beams():
+                beam.add(last, end=front.position)
+        heard = self._heard([], {}, is_last=True)
+        front.skip(frames)
+        self._begin()
+        return heard
+
+    def flush(self) -> Heard:
+        """End the audio, and return the rest of it. More may follow."""
+        return self.skip(0)
+
+    def reset(self) -> None:
+        """Start a new stream at time 0, with no tracks, and drop the audio that is waiting."""
+        self._front.reset()
+        self._attention.reset()
+        if self._finder:
+            self._finder.tracker.clear()
+        if self._track_beams:
+            self._track_beams.beams.clear()
+        self._restart_stages()
+        self._begin()
+
+    def _events(self, samples: Floats) -> Iterator[Frames | Block]:
+        """Pass samples to the front end, and meanwhile keep the beam on the talker."""
+        front = self._front
+        if not (self._orientation and self._beam):
+            yield from front.push(samples)
+            return
+        step = _HOPS_BETWEEN_TURNS * front.stft.hop
+        while len(samples):
+            wanted = front.frames_wanted % step or step
+            if wanted == step:
+                self._aim()
+            yield from front.push(samples[:wanted])
+            samples = samples[wanted:]
+
+    def _judge(self, block: Block) -> Estimate | None:
+        if block.channels_changed:
+            self._restart_stages()
+        if self._design:
+            self._design.watch(block)
+        if not self._finder:
+            return None
+        estimate = self._finder.estimate(block, self._rotation_at(block.time))
+        if estimate.sources and self._beam:
+            self.hear(estimate.time, estimate.sources[0].direction)
+        return estimate
+
+    def _aim(self) -> None:
+        if self._beam and not self._is_steered:
+            self._attention.orient(
+                self._rotation_at(self._front.position / self._front.sample_rate)
+            )
+            if (look := self._attention.look) is not None:
+                self._beam.steer(look)
+
+    def _rotation_at(self, time: float) -> Floats:
+        if self._orientation and np.isfinite(rotation := self._orientation(time)).all():
+            self._rotation = np.array(rotation, float)
+        return self._rotation
+
+    def _beams(self) -> list[Beam]:
+        if self._track_beams:
+            return list(self._track_beams.beams.values())
+        return [self._beam] if self._beam else []
+
+    def _heard(
+        self, estimates: list[Estimate], ended: Mapping[int, Beam], *, is_last: bool = False
+    ) -> Heard:
+        if self._track_beams:
+            beams = (*self._track_beams.beams.items(), *ended.items())
+            audio = {track: beam.take(is_last=is_last or track in ended) for track, beam in beams}
+            return Heard(estimates, track_beams=audio)
+        return Heard(estimates, self._beam.take(is_last=is_last) if self._beam else _NO_AUDIO)
+
+    def _begin(self) -> None:
+        for beams in (self._beam, self._track_beams):
+            if beams:
+                beams.begin(self._front.position)
+
+    def _take_profile(self, noise: NoiseProfile | None) -> None:
+        if noise is not None:
+            noise.check_fits(self._front.model.microphones)
+        self._front.profile = noise
+
+    def _choose_floor(self) -> None:
+        finder, design = self._finder, self._design
+        self._front.learn_floor(
+            bool((finder and finder.options.adapt) or (design and design.adapts))
+        )
+
+    def _restart_stages(self) -> None:
+        for stage in (self._finder, self._design):
+            if stage:
+                stage.restart()
