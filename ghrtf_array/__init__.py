@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ghrtf_array.listen.faces import Beamformer, Localiser
     from ghrtf_array.listen.noise_file import read_noise
     from ghrtf_array.listen.options import BeamOptions, LocateOptions
+    from ghrtf_array.listen.pipeline import Listener
     from ghrtf_array.model.array_model import ArrayModel
     from ghrtf_array.model.formats.sofa import read_model, write_model
     from ghrtf_array.model.ideal import free_field_model, sphere_model
@@ -25,6 +26,7 @@ _HOMES = {
     "Beamformer": "listen.faces",
     "Estimate": "listen.estimates",
     "InputError": "errors",
+    "Listener": "listen.pipeline",
     "Localiser": "listen.faces",
     "LocateOptions": "listen.options",
     "Source": "listen.estimates",
@@ -44,6 +46,7 @@ __all__ = [
     "Beamformer",
     "Estimate",
     "InputError",
+    "Listener",
     "Localiser",
     "LocateOptions",
     "Source",

@@ -195,9 +195,8 @@ class Listener:
 
     def _aim(self) -> None:
         if self._beam and not self._is_steered:
-            self._attention.orient(
-                self._rotation_at(self._front.position / self._front.sample_rate)
-            )
+            now = self._front.position / self._front.sample_rate
+            self._attention.orient(self._rotation_at(now))
             if (look := self._attention.look) is not None:
                 self._beam.steer(look)
 
@@ -231,10 +230,8 @@ class Listener:
         self._front.profile = noise
 
     def _choose_floor(self) -> None:
-        finder, design = self._finder, self._design
-        self._front.learn_floor(
-            bool((finder and finder.options.adapt) or (design and design.adapts))
-        )
+        for_finder = self._finder is not None and self._finder.options.adapt
+        self._front.learn_floor(for_finder or (self._design is not None and self._design.adapts))
 
     def _restart_stages(self) -> None:
         for stage in (self._finder, self._design):
