@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.options import Options, option
+from ghrtf_array.progress import Progress, no_progress
 
 if TYPE_CHECKING:
     from ghrtf_array.arrays import Floats
@@ -32,13 +33,13 @@ class InputOptions(Options):
     )
     topic: str | None = option(None, "The audio topic, if a bag has several.")
     raw_format: str | None = option(
-        None, "The sample format of audio that does not state it; S16LE unless given."
+        None, "The sample format of raw PCM, or of a topic; S16LE unless given or stated."
     )
     raw_rate: int | None = option(
-        None, "The sample rate, in Hz, of audio that does not state it.", limits=SAMPLE_RATES
+        None, "The sample rate, in Hz, of raw PCM or a topic.", limits=SAMPLE_RATES
     )
     raw_channels: int | None = option(
-        None, "The channel count of audio that does not state it.", limits=(1, MAX_CHANNELS)
+        None, "The channel count of raw PCM or a topic.", limits=(1, MAX_CHANNELS)
     )
 
 
@@ -49,7 +50,7 @@ class AudioBlock:
     time: float
     """Of the first frame, in seconds from the start of the input."""
     samples: Floats
-    """(frames, channels) float32, with full scale at 1."""
+    """(frames, channels) or, if mono, (frames,); float32, with full scale at 1."""
 
 
 class AudioStream(ABC):
@@ -66,6 +67,16 @@ class AudioStream(ABC):
     @abstractmethod
     def blocks(self) -> Iterator[AudioBlock]:
         """Yield the audio in order."""
+
+    def gaps_and_samples(self, progress: Progress = no_progress) -> Iterator[tuple[int, Floats]]:
+        """Yield each block's samples, after the count of frames lost before it."""
+        expected = 0
+        for block in self.blocks():
+            gap = max(round(block.time * self.sample_rate) - expected, 0)
+            yield gap, block.samples
+            expected += gap + len(block.samples)
+            if self.duration:
+                progress("listening", min(expected / self.sample_rate / self.duration, 1))
 
     @abstractmethod
     def close(self) -> None:
@@ -86,3 +97,31 @@ def check_audio_format(source: object, sample_rate: float, channels: int) -> Non
             f"{source} states {channels} channels at {sample_rate:g} Hz, but the limits are "
             f"{MAX_CHANNELS} channels and {low} to {high} Hz. Check that it is not damaged."
         )
+
+
+def check_channels(
+    source: object,
+    present: int,
+    picked: Sequence[int],
+    microphones: int | None,
+    setting: str = "--channels",
+) -> None:
+    """Refuse channels, counted from 1, that are not `present` or do not match `microphones`."""
+    has = f"{'standard input' if str(source) == '-' else source} has {_count(present, 'channel')}"
+    if picked and max(picked) > present:
+        raise InputError(f"{has}, so no channel {max(picked)}. Choose from 1 to {present}.")
+    if twice := [channel for channel in picked if picked.count(channel) > 1]:
+        raise InputError(f"{setting} has {twice[0]} twice. Give each microphone its own channel.")
+    if microphones is None or microphones == (len(picked) or present):
+        return
+    array = f"the array has {_count(microphones, 'microphone')}"
+    if present < microphones:
+        raise InputError(f"{has}, but {array}. Give audio from this array.")
+    if picked:
+        raise InputError(f"{setting} picks {len(picked)}, but {array}. Give one for each.")
+    example = ",".join(map(str, range(1, microphones + 1)))
+    raise InputError(f"{has}, but {array}. Choose them, for example {setting} {example}.")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

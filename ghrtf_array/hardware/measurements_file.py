@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.stream import check_channels
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike
@@ -19,7 +20,6 @@ from ghrtf_array.hardware.takes import Measurements, Take, no_impulse
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.paths import user_path
 from ghrtf_array.recordings.audio_files import read_audio
-from ghrtf_array.recordings.inputs import check_channels
 
 TABLE_NAME = "measurements.csv"
 MAX_TAKES = 20_000

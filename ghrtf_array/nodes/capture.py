@@ -1,11 +1,12 @@
 """capture_node: audio from a device, stamped."""
 
 from ghrtf_array.audio.capture import Capture, CaptureOptions
+from ghrtf_array.audio.stream import MAX_CHANNELS, check_channels
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
-from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, WireOptions, check_channel_map
+from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, WireOptions
 
 
 class CaptureNode(BaseNode):
@@ -18,7 +19,8 @@ class CaptureNode(BaseNode):
         channels, model = options.channels, None
         if array.array or not channels:
             model = array.model()
-            check_channel_map(channels, model.microphones)
+            if channels:
+                check_channels("", MAX_CHANNELS, channels, model.microphones, "channels")
             channels = channels or tuple(range(1, model.microphones + 1))
         self._capture = Capture(options, channels, self.now_ns)
         self._output = AudioOutput(

@@ -2,7 +2,6 @@
 
 import logging
 import time
-import zlib
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.audio.pcm import PcmFormat, pcm_format
-from ghrtf_array.audio.stream import check_audio_format
-from ghrtf_array.audio.timeline import Timeline
+from ghrtf_array.audio.formats import DataRate, Format, chosen_format
+from ghrtf_array.audio.pcm import pcm_format
+from ghrtf_array.audio.stream import MAX_CHANNELS, check_audio_format, check_channels
+from ghrtf_array.audio.timeline import LiveTimeline, Repeats
 from ghrtf_array.errors import InputError
-from ghrtf_array.nodes.options import FeedOptions, check_channel_map
+from ghrtf_array.nodes.options import FeedOptions
 
 _log = logging.getLogger(__name__)
 
-_RAW_CODINGS = ("", "wave", "wav", "pcm", "raw")
 _MAX_WAITING = 2000
 _MAX_WAITING_BYTES = 32_000_000
+_MESSAGES_MEASURED = 64
 _LONGEST_PIECE = 0.032
-"""In seconds, so that a turning head is followed inside long messages too."""
+"""In seconds, so that directions take effect inside long messages too."""
 _SECONDS_BETWEEN_WARNINGS = 2.0
 
 
@@ -40,26 +40,24 @@ class Piece:
     """Whether the timeline has started again, perhaps at another rate."""
 
 
-@dataclass(frozen=True)
-class _Format:
-    pcm: PcmFormat
-    rate: int
-    channels: int
-
-
 class Feed:
     """`add` what has come, then `take` it. Nothing that a publisher does makes it raise."""
 
     def __init__(self, options: FeedOptions, microphones: int) -> None:
-        check_channel_map(options.channels, microphones)
+        if options.channels:
+            check_channels("", MAX_CHANNELS, options.channels, microphones, "channels")
         self.options = options
         self.problem: str | None = None
         """Why the audio cannot be used, if it cannot."""
-        self.gaps = self.repeats = self.restarts = 0
+        self.gaps = self.restarts = 0
         self.missing_seconds = self.dropped_seconds = 0.0
         self._microphones = microphones
         self._waiting: deque[tuple[int | None, Any]] = deque(maxlen=_MAX_WAITING)
-        self._format: _Format | None = None
+        self._repeats = Repeats()
+        self._format: Format | None = None
+        self._arrivals: list[tuple[int, int]] = []
+        self._measured = DataRate()
+        self._info: Any = None
         self._next_warning: dict[str, float] = {}
         self.describe(None)
         if self.problem:
@@ -70,8 +68,15 @@ class Feed:
         """In Hz; None while the format is unknown or unusable."""
         return self._format.rate if self._format else None
 
+    @property
+    def repeats(self) -> int:
+        """How many messages came twice."""
+        return self._repeats.count
+
     def describe(self, info: Any) -> None:
-        """Take an `AudioInfo`, or None if there is none. Parameters replace what it says."""
+        """Take an `AudioInfo`, or None if there is none."""
+        if info != self._info:
+            self._info, self._arrivals, self._measured = info, [], DataRate()
         try:
             form = self._choose_format(info)
         except InputError as error:
@@ -81,10 +86,9 @@ class Feed:
         if form != self._format or not form:
             self.problem = None
         if form and form != self._format:
-            _log.info(
-                "Audio is %d channels of %s at %d Hz.", form.channels, form.pcm.name, form.rate
-            )
-            self.timeline = Timeline(form.rate)
+            name, rate, channels = form
+            _log.info("Audio is %d channels of %s at %d Hz.", channels, name, rate)
+            self.timeline = LiveTimeline(rate, 0)
         self._format = form
 
     def add(self, stamp_ns: int | None, data: Any) -> None:
@@ -96,10 +100,11 @@ class Feed:
 
     def take(self, now_ns: int) -> Iterator[Piece]:
         """Yield what is waiting, but for what has waited too long. It all arrived by `now_ns`."""
+        self._measure(now_ns)
         form = self._format
         if not form:
             return
-        frame_bytes = form.pcm.width * form.channels
+        frame_bytes = form.frame_bytes
         behind = sum(len(data) // frame_bytes for _, data in self._waiting)
         gap, restarts = 0, False
         while self._waiting:
@@ -109,10 +114,11 @@ class Feed:
             behind -= frames
             if not self._is_usable(stamp_ns, data, form):
                 continue
-            had_begun = self.timeline.frames > 0
-            place = self.timeline.place(stamp_ns or arrived_ns, frames)
-            self._count(place.gap / form.rate, place.restarts and had_begun)
-            gap, restarts = (0, True) if place.restarts else (gap + place.gap, restarts)
+            stamp_ns = stamp_ns or arrived_ns
+            if not self.timeline.frames or self.timeline.jumps_back(stamp_ns):
+                self._restart(form.rate, stamp_ns)
+                gap, restarts = 0, True
+            gap += self._place(stamp_ns, frames, form.rate)
             if behind / form.rate > self.options.max_delay:
                 self._drop(frames / form.rate)
                 gap += frames
@@ -124,55 +130,58 @@ class Feed:
                 yield Piece(samples[start : start + longest], position, gap, restarts)
                 gap, restarts = 0, False
 
-    def _choose_format(self, info: Any) -> _Format | None:
-        options = self.options
-        if info is None and not options.raw_rate:
+    def _choose_format(self, info: Any) -> Format | None:
+        given = Format.given(self.options)
+        if info is None and not given.rate:
             return None
-        if info is not None and info.coding_format.strip().lower() not in _RAW_CODINGS:
-            raise InputError(
-                f"The audio is {info.coding_format}, not raw PCM. "
-                "Start audio_capture with format:=wave, or use capture_node."
-            )
-        name, rate, channels = (
-            ("", 0, self._microphones)
-            if info is None
-            else (info.sample_format, info.sample_rate, info.channels)
-        )
-        rate, channels = options.raw_rate or rate, options.raw_channels or channels
-        check_audio_format("audio_info", rate, channels)
-        has = f"The audio has {channels} channel{'s' * (channels != 1)}"
-        if options.channels and max(options.channels) > channels:
-            raise InputError(f"{has}, so no channel {max(options.channels)}. Correct channels.")
-        if not options.channels and channels != self._microphones:
-            remedy = "Choose them with channels" if channels > self._microphones else "Capture all"
-            raise InputError(f"{has}, but the array has {self._microphones} microphones. {remedy}.")
-        return _Format(pcm_format(options.raw_format or name or "S16LE"), rate, channels)
+        stated = Format(channels=self._microphones)
+        if info is not None:
+            stated = Format.announced(info, "the topic")
+        form = chosen_format(stated, given, self._measured)
+        if given.filled(form) != form:
+            self._warn("format", f"The data rate is that of {form}, not of the raw_ parameters.")
+        check_audio_format("audio_info", form.rate, form.channels)
+        picked = self.options.channels
+        check_channels("The audio", form.channels, picked, self._microphones, "channels")
+        return form
 
-    def _is_usable(self, stamp_ns: int | None, data: Any, form: _Format) -> bool:
-        if len(data) % (form.pcm.width * form.channels):
+    def _measure(self, now_ns: int) -> None:
+        """Check the parameters against the rate of the first messages, as a bag's are."""
+        if not (self._format and self._info) or self._measured.readings:
+            return
+        self._arrivals += [(stamp_ns or now_ns, len(data)) for stamp_ns, data in self._waiting]
+        if len(self._arrivals) >= _MESSAGES_MEASURED:
+            self._measured = DataRate(self._arrivals)
+            del self._arrivals[:-_MAX_WAITING]
+            self.describe(self._info)
+
+    def _is_usable(self, stamp_ns: int | None, data: Any, form: Format) -> bool:
+        if len(data) % form.frame_bytes:
             self._complain(
-                f"Messages are not whole frames of {form.channels} channels of {form.pcm.name}. "
+                f"Messages are not whole frames of {form}. "
                 "Correct audio_info or the raw_ parameters, and send raw PCM, not MP3."
             )
             return False
         self.problem = None
-        is_repeat = stamp_ns is not None and self.timeline.is_repeat(stamp_ns, zlib.crc32(data))
-        self.repeats += is_repeat
-        return not is_repeat
+        return stamp_ns is None or not self._repeats.includes(stamp_ns, data)
 
-    def _decode(self, data: Any, form: _Format) -> Floats:
-        samples = form.pcm.decode(data, form.channels)
+    def _decode(self, data: Any, form: Format) -> Floats:
+        samples = pcm_format(form.sample_format).decode(data, form.channels)
         picked = self.options.channels
         return samples.take(np.subtract(picked, 1), axis=1) if picked else samples
 
-    def _count(self, missing: float, restarted: bool) -> None:
-        if missing:
-            self.gaps += 1
-            self.missing_seconds += missing
-            self._warn("gap", f"The stamps show a gap of {1000 * missing:.0f} ms in the audio.")
-        if restarted:
+    def _restart(self, sample_rate: int, stamp_ns: int) -> None:
+        if self.timeline.frames:
             self.restarts += 1
             self._warn("restart", "Time has jumped back, so listening starts afresh.")
+        self.timeline = LiveTimeline(sample_rate, stamp_ns)
+
+    def _place(self, stamp_ns: int, frames: int, sample_rate: int) -> int:
+        if gap := self.timeline.place(stamp_ns, frames):
+            self.gaps += 1
+            self.missing_seconds += (missing := gap / sample_rate)
+            self._warn("gap", f"The stamps show a gap of {1000 * missing:.0f} ms in the audio.")
+        return gap
 
     def _drop(self, seconds: float) -> None:
         self.dropped_seconds += seconds

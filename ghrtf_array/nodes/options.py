@@ -1,6 +1,5 @@
 """The parameters that only nodes have. The rest are those of the commands."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +7,6 @@ from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.audio.stream import MAX_CHANNELS, SAMPLE_RATES, InputOptions
 from ghrtf_array.bundled import bundled_file
-from ghrtf_array.errors import InputError
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
@@ -122,17 +120,6 @@ class ReplayOptions(Options):
         None, "A CSV file, topic or tf frame to score against. By default, the bag's own truth."
     )
     out: Path | None = option(None, "A folder for the beam's audio, the score and its report.")
-
-
-def check_channel_map(channels: Sequence[int], microphones: int) -> None:
-    """Refuse `channels`, if there are any, unless each microphone has one of its own."""
-    if channels and len(channels) != microphones:
-        raise InputError(
-            f"channels picks {len(channels)}, but the array has {microphones} microphones. "
-            "List a channel for each, or set array to this array's model."
-        )
-    if len(set(channels)) < len(channels):
-        raise InputError("channels has a channel twice. Give each microphone its own.")
 
 
 ROBOT_PARAMETERS = frozenset(

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
-from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions
-from ghrtf_array.errors import InputError
+from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, check_channels
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.recordings.audio_files import open_audio_file
 from ghrtf_array.recordings.bags.paths import is_bag
@@ -37,30 +36,6 @@ def picked_channels(
     """Return these channels, counted from 1, of the stream opened from `path`; or all if none."""
     check_channels(path, stream.channels, picked, microphones)
     return _Picked(stream, picked) if picked else stream
-
-
-def check_channels(
-    path: PathLike, present: int, picked: Sequence[int], microphones: int | None
-) -> None:
-    """Refuse channels, counted from 1, that are not `present` or do not match `microphones`."""
-    has = f"{'standard input' if str(path) == '-' else path} has {_count(present, 'channel')}"
-    if picked and max(picked) > present:
-        raise InputError(f"{has}, so no channel {max(picked)}. Choose from 1 to {present}.")
-    if twice := [channel for channel in picked if picked.count(channel) > 1]:
-        raise InputError(f"--channels has {twice[0]} twice. Give each microphone its own channel.")
-    if microphones is None or microphones == (len(picked) or present):
-        return
-    array = f"the array has {_count(microphones, 'microphone')}"
-    if present < microphones:
-        raise InputError(f"{has}, but {array}. Give a recording from this array.")
-    if picked:
-        raise InputError(f"--channels picks {len(picked)}, but {array}. Give one for each.")
-    example = ",".join(map(str, range(1, microphones + 1)))
-    raise InputError(f"{has}, but {array}. Choose them, for example --channels {example}.")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 class _Picked(AudioStream):

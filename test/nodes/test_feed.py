@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from ghrtf_array.audio.timeline import RecordedTimeline
 from ghrtf_array.errors import InputError
 from ghrtf_array.nodes.feed import Feed
 from ghrtf_array.nodes.options import FeedOptions
@@ -77,6 +78,30 @@ def test_stamps_that_jitter_make_no_gaps_and_come_out_smooth(burst):
     assert np.abs(np.diff(given) / BLOCK_NS - 1).max() < 0.1
     assert abs(given[-1] - 799 * BLOCK_NS) < 50e6
     assert play(feed, [900])[0][2] == pytest.approx(16000, abs=800)
+
+
+@pytest.mark.parametrize("lost", [3, 19])
+def test_a_node_and_a_bag_find_the_same_dropout_among_jitter(lost):
+    numbers = np.delete(np.arange(400), range(200, 200 + lost))
+    late = np.random.default_rng(0).exponential(2e6, len(numbers)).astype(int)
+    stamps = (START + numbers * BLOCK_NS + late).tolist()
+    feed, recorded = feed_of(), RecordedTimeline(16000, stamps[0])
+    pieces = play(feed, numbers, stamps)
+    *_, (last, _) = recorded.place((stamp, 160, None) for stamp in stamps)
+    assert (feed.gaps, recorded.gaps) == (1, 1)
+    assert feed.missing_seconds == pytest.approx(lost / 100)
+    assert pieces[-1][1] == last / 160 == 399
+    assert abs(feed.timeline.stamp_ns(last) - START - 399 * BLOCK_NS) < 10e6
+
+
+@pytest.mark.parametrize(("stated", "given"), [(48000, 16000), (16000, 48000)])
+def test_of_two_rates_the_one_at_which_the_data_come_counts(stated, given, caplog):
+    feed = Feed(FeedOptions(raw_rate=given), 2)
+    feed.describe(info(rate=stated))
+    assert feed.sample_rate == given
+    play(feed, range(100))
+    assert feed.sample_rate == 16000
+    assert ("not of the raw_ parameters" in caplog.text) == (given != 16000)
 
 
 def test_audio_with_no_stamps_is_timed_by_its_arrival():

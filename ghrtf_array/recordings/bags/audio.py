@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ghrtf_array.audio.formats import Format, compressed
 from ghrtf_array.audio.pcm import pcm_format
-from ghrtf_array.audio.recorded_timeline import Timeline
 from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions
+from ghrtf_array.audio.timeline import RecordedTimeline, Repeats
 from ghrtf_array.errors import InputError
 from ghrtf_array.recordings.bags import audio_messages
 from ghrtf_array.recordings.bags.audio_format import settled_format
-from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS, Format, Packet
+from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS, Packet
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.hark import hark_advance, hark_gain
 from ghrtf_array.recordings.bags.storage import Topic
@@ -39,9 +40,9 @@ class BagAudio(AudioStream):
         packets = [packet for _, packet in probe]
         stated = packets[0].format
         for _, _, info in itertools.islice(bag.messages([self._info] if self._info else []), 1):
-            stated = stated.filled(self._announced(info))
+            stated = stated.over(self._announced(info))
         if not stated.sample_format and audio_messages.looks_like_mp3(packets):
-            raise audio_messages.compressed(self._topic.name, "mp3")
+            raise compressed(self._topic.name, "mp3")
         self._kept_bytes: int | None = None
         self._gain = 1.0
         if self._topic.kind == "HarkWave":
@@ -61,14 +62,15 @@ class BagAudio(AudioStream):
             for received, packet in probe
             if packet.stamp_ns or not self._is_stamped
         ]
-        self._format = settled_format(self._name, stated, options, arrivals)
+        self._stated = stated
+        self._format = settled_format(self._name, stated, Format.given(options), arrivals)
         self._pcm = pcm_format(self._format.sample_format)
         self.sample_rate, self.channels = self._format.rate, self._format.channels
-        self._frame_bytes = self._pcm.width * self.channels
+        self._frame_bytes = self._format.frame_bytes
         self.start_ns = self._first_stamp()
         self.duration = (bag.end_ns - probe[0][0] + self._nanoseconds(arrivals[0][1])) / 1e9
         """Up to the bag's last message, on any topic."""
-        self.timeline = Timeline(self.sample_rate, self.start_ns)
+        self.timeline = RecordedTimeline(self.sample_rate, self.start_ns)
 
     def blocks(self) -> Iterator[AudioBlock]:
         pieces: list[bytes] = []
@@ -110,14 +112,15 @@ class BagAudio(AudioStream):
 
     def _stamped(self) -> Iterator[tuple[int, int, bytes]]:
         """Yield each packet's stamp, frames and bytes, for as long as the format holds."""
-        previous, checked = None, set()
+        checked, repeats = set(), Repeats()
         topics = {self._topic, self._info or self._topic}
         for topic, received_ns, message in self._bag.messages(topics):
             if topic.kind == "AudioInfo":
                 packet = Packet(b"", self._announced(message))
             else:
                 packet = audio_messages.packet_of(topic.kind, message)
-                if not packet.data or (self._is_stamped and packet.stamp_ns and packet == previous):
+                stamp_ns = packet.stamp_ns if self._is_stamped else 0
+                if not packet.data or (stamp_ns and repeats.includes(stamp_ns, packet.data)):
                     continue
             if packet.format not in checked and self._has_changed(packet.format, received_ns):
                 return
@@ -126,18 +129,17 @@ class BagAudio(AudioStream):
             if len(data) % self._frame_bytes:
                 self._bag.warn(f"A message of {len(data)} bytes on {self._name} is left out.")
             elif data:
-                previous = packet
                 # A message leaves when its last sample is in.
                 sent = received_ns - self._nanoseconds(len(data))
                 stamp_ns = packet.stamp_ns if self._is_stamped else sent
                 yield stamp_ns, len(data) // self._frame_bytes, data
 
     def _has_changed(self, stated: Format, received_ns: int) -> bool:
-        now = stated.filled(self._format)
-        if now[1:] == self._format[1:] and pcm_format(now.sample_format) == self._pcm:
+        before = self._stated.filled(self._format)
+        if (now := stated.filled(before)) == before:
             return False
         self._bag.warn(
-            f"{self._name} changes from {self._format} to {now}, "
+            f"{self._name} changes from {before} to {now}, "
             f"{(received_ns - self._bag.start_ns) / 1e9:.1f} s into the bag. The rest is not read."
         )
         return True
@@ -164,7 +166,7 @@ class BagAudio(AudioStream):
             )
 
     def _announced(self, info: Any) -> Format:
-        return audio_messages.announced_format(info, self._topic.name)
+        return Format.announced(info, self._topic.name)
 
     def _nanoseconds(self, size: int) -> int:
         return size // self._frame_bytes * 10**9 // self.sample_rate

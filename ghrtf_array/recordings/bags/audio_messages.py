@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ghrtf_array.audio.formats import Format
 from ghrtf_array.errors import InputError
 from ghrtf_array.transforms import stamp_ns
 
@@ -25,22 +26,6 @@ _AUDIO_FRAME_FORMATS = {
     **{f"signed_{size}": f"S{name}" for size, name in _AUDIO_FRAME_SIZES.items()},
     **{f"unsigned_{size}": f"U{name}" for size, name in _AUDIO_FRAME_SIZES.items()},
 }
-_UNCOMPRESSED = ("", "wave", "wav", "raw", "pcm")
-
-
-class Format(NamedTuple):
-    """What a message says of its samples; empty or 0 where it does not."""
-
-    sample_format: str = ""
-    rate: int = 0
-    channels: int = 0
-
-    def filled(self, other: Format) -> Format:
-        """Return this format, with what it lacks taken from `other`."""
-        return Format._make(own or lent for own, lent in zip(self, other, strict=True))
-
-    def __str__(self) -> str:
-        return f"{self.channels} x {self.sample_format} at {self.rate} Hz"
 
 
 class Packet(NamedTuple):
@@ -64,23 +49,6 @@ def packet_of(kind: str, message: Any) -> Packet:
     if hasattr(message, "header"):
         return packet._replace(stamp_ns=stamp_ns(message.header.stamp))
     return packet
-
-
-def announced_format(info: Any, topic: str) -> Format:
-    """Return the format in a ros-drivers `AudioInfo`."""
-    if not hasattr(info, "coding_format"):
-        return Format()
-    if info.coding_format.lower() not in _UNCOMPRESSED:
-        raise compressed(topic, info.coding_format)
-    return Format(info.sample_format, info.sample_rate, info.channels)
-
-
-def compressed(topic: str, coding: str) -> InputError:
-    """Return the error for audio that is not PCM."""
-    return InputError(
-        f"The audio on {topic} is {coding}, not raw samples. Record it again with "
-        "audio_capture's format:=wave, or with capture_node."
-    )
 
 
 def looks_like_mp3(packets: list[Packet]) -> bool:

@@ -6,7 +6,7 @@ from rosbags.rosbag1 import Reader
 from support import bags
 from support.bags import BLOCK, RATE, header, read, write_mcap, write_ros1
 
-from ghrtf_array.audio.recorded_timeline import Timeline
+from ghrtf_array.audio.timeline import RecordedTimeline
 from ghrtf_array.errors import InputError
 from ghrtf_array.recordings.audio_files import write_audio
 from ghrtf_array.recordings.inputs import open_audio
@@ -144,7 +144,15 @@ def test_a_change_of_format_ends_the_audio_with_a_warning(tmp_path, caplog):
     assert "to 1 x S16LE at 16000 Hz, 0.5 s into the bag" in caplog.text
 
 
-def test_the_bags_format_counts_over_flags(tmp_path, caplog):
+def test_flags_correct_a_format_that_is_stated_wrongly(tmp_path, caplog):
+    entries = [bags.info_entry(3, sample_rate=48000), *bags.audio_entries(SAMPLES)[1:]]
+    np.testing.assert_array_equal(
+        read(write_mcap(tmp_path / "a.mcap", entries), raw_rate=RATE), SAMPLES
+    )
+    assert not caplog.text
+
+
+def test_the_bags_format_counts_over_flags_that_its_data_rate_belies(tmp_path, caplog):
     path = write_mcap(tmp_path / "a.mcap", bags.audio_entries(SAMPLES))
     assert read(path, raw_channels=1).shape == SAMPLES.shape
     assert "rather than the --raw flags" in caplog.text
@@ -204,7 +212,7 @@ def test_a_message_that_cannot_be_decoded_is_counted(tmp_path, caplog):
 
 def placed(numbers, seconds):
     """Return the timeline, and where it puts blocks with these numbers and stamps, in blocks."""
-    timeline = Timeline(RATE, bags.stamp(seconds[0]))
+    timeline = RecordedTimeline(RATE, bags.stamp(seconds[0]))
     blocks = ((bags.stamp(s), BLOCK, n) for n, s in zip(numbers, seconds, strict=True))
     return timeline, np.array([first for first, _ in timeline.place(blocks)]) / BLOCK
 
