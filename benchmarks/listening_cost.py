@@ -17,7 +17,7 @@ from ghrtf_array.directions import sphere_directions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.model.ideal import sphere_model
-from ghrtf_array.recordings.beamform_job import BeamJob, beam_audio
+from ghrtf_array.recordings.recording import Recording
 from ghrtf_array.simulate.scene import Scene, Talker, render
 from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import Stage
@@ -80,7 +80,8 @@ def _running_cost(run: Callable[[Floats], float], samples: Floats) -> float:
 
 def _our_seconds(model: ArrayModel, samples: Floats, block: int) -> float:
     start = time.process_time()
-    for _ in beam_audio(BeamJob(model, _InMemory(samples, block))):
+    recording = Recording(model, _InMemory(samples, block))
+    for _ in recording.heard_by(recording.listener()):
         pass
     return time.process_time() - start
 

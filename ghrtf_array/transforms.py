@@ -115,14 +115,15 @@ class TransformTree:
 
     def _path(self, target: str, source: str) -> tuple[list[_Link], list[_Link]] | None:
         """Return the links up from `source`, and up from `target`, to where they meet."""
-        up, down = self._ancestry(frame_name(source)), self._ancestry(frame_name(target))
+        up, down = self.ancestry(frame_name(source)), self.ancestry(frame_name(target))
         common = next((frame for frame in up if frame in down), None)
         if common is None:
             return None
         links = [[self._links[f] for f in chain[: chain.index(common)]] for chain in (up, down)]
         return links[0], links[1]
 
-    def _ancestry(self, frame: str) -> list[str]:
+    def ancestry(self, frame: str) -> list[str]:
+        """Return a frame, its parent, and so on up to the root."""
         chain = [frame]
         while (link := self._links.get(chain[-1])) and link.parent not in chain:
             chain.append(link.parent)

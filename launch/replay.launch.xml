@@ -9,6 +9,7 @@
   <arg name="channels" default="" description="The input's channels in the microphones' order, such as 2,3,4,5."/>
   <arg name="topic" default="" description="The audio topic, if the bag has several."/>
   <arg name="frame" default="" description="The robot's link that the model's positions are in."/>
+  <arg name="fixed_frame" default="" description="A frame of the bag's tf, such as odom, in which talkers stay still while the head turns."/>
   <arg name="namespace" default="" description="The namespace of the nodes and their topics."/>
   <arg name="use_sim_time" default="true" description="Run the nodes on the recording's time, from /clock."/>
 
@@ -25,6 +26,7 @@
     <param name="if_set.channels" value="$(var channels)" type="str"/>
     <param name="if_set.topic" value="$(var topic)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
   </node>
   <!-- Here a late answer is better than none, so the nodes are told to drop nothing.
        They end by themselves, because Humble's launch XML has no on_exit. -->
@@ -32,6 +34,7 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
     <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
@@ -40,8 +43,10 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
     <param name="wait_for" value="[doa_node]"/>
+    <param name="in_step" value="true"/>
     <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>

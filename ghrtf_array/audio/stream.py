@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 MAX_CHANNELS = 1024
 SAMPLE_RATES = (1000, 768000)
 """The lowest and the highest, in Hz."""
+
+Rotations = Callable[[float], "Floats"]
+"""Gives, for a time in seconds, the matrix (3, 3) from the head's frame to any fixed one."""
 
 Stream = TypeVar("Stream", bound="AudioStream")
 
@@ -77,6 +80,12 @@ class AudioStream(ABC):
             expected += gap + len(block.samples)
             if self.duration:
                 progress("listening", min(expected / self.sample_rate / self.duration, 1))
+
+    def rotations(self, link: str | None, usual: str, fixed_frame: str | None) -> Rotations | None:
+        """Return the orientation of the head, the frame `link` or else `usual`, if it turns."""
+        if fixed_frame:
+            raise InputError("Only a bag has tf. Give a bag, or leave out --fixed-frame.")
+        return None
 
     @abstractmethod
     def close(self) -> None:

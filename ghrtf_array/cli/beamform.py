@@ -9,7 +9,7 @@ from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.options import BeamOptions, LocateOptions, NoiseOptions
+from ghrtf_array.listen.options import BeamOptions, FrameOptions, LocateOptions, NoiseOptions
 from ghrtf_array.options import build_options
 
 _log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 @click.option(
     "--per-track", is_flag=True, help="Write a beam for each track: beam_1.wav, beam_2.wav, ..."
 )
-@flags(BeamOptions, LocateOptions, NoiseOptions, InputOptions)
+@flags(BeamOptions, LocateOptions, NoiseOptions, FrameOptions, InputOptions)
 def beamform(
     array: Path, recording: tuple[Path, ...], out: Path, per_track: bool, **values: object
 ) -> None:
@@ -38,7 +38,7 @@ def beamform(
       ghrtf beamform array.sofa talk.wav --out beam.wav --look -30,10
     """
     from ghrtf_array.recordings.audio_files import check_audio_output
-    from ghrtf_array.recordings.beamform_job import BeamJob, write_beam, write_track_beams
+    from ghrtf_array.recordings.beamform_job import write_beam, write_track_beams
     from ghrtf_array.recordings.recording import open_recording
 
     locate = build_options(LocateOptions, given(values))
@@ -48,11 +48,11 @@ def beamform(
     inputs = [array, *recording, build_options(NoiseOptions, given(values)).noise or array]
     check_audio_output(out, *inputs)
     with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:
-        job = BeamJob(opened.model, opened.stream, locate, beam, opened.noise, progress)
         if per_track:
-            lines = [str(file) for file in write_track_beams(job, out, *inputs)]
+            lines = list(map(str, write_track_beams(opened, out, locate, beam, progress, *inputs)))
         else:
-            lines = [f"Beam: {out} ({write_beam(job, out):.1f} s at {beam.output_rate} Hz)"]
+            seconds = write_beam(opened, out, locate, beam, progress)
+            lines = [f"Beam: {out} ({seconds:.1f} s at {beam.output_rate} Hz)"]
     if lines:
         click.echo("\n".join(lines))
     else:

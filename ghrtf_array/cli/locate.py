@@ -7,7 +7,7 @@ import click
 
 from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
-from ghrtf_array.listen.options import LocateOptions, NoiseOptions
+from ghrtf_array.listen.options import FrameOptions, LocateOptions, NoiseOptions
 from ghrtf_array.options import build_options
 
 _log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ _SHORTEST = 0.25
 @click.command()
 @click.argument("array", type=PATH)
 @click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
-@flags(LocateOptions, NoiseOptions, InputOptions)
+@flags(LocateOptions, NoiseOptions, FrameOptions, InputOptions)
 def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
     """Find and track the sources in INPUT, as heard by ARRAY.
 
@@ -31,15 +31,15 @@ def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
       ghrtf locate array.sofa talk.wav > directions.csv
       ghrtf locate array.sofa talk.wav --channels 2,3,4,5 --sources 2 --noise fans.wav
     """
-    from ghrtf_array.recordings.locate_job import CSV_HEADER, csv_rows, locate_stream
+    from ghrtf_array.recordings.estimates_file import CSV_HEADER, csv_rows
     from ghrtf_array.recordings.recording import open_recording
 
     options = build_options(LocateOptions, given(values))
     found, seconds = False, 0.0
-    with open_recording(array, recording, given(values)) as (model, stream, noise):
-        estimates = locate_stream(model, stream, options, noise)
+    with open_recording(array, recording, given(values)) as opened:
+        listener = opened.listener(locate=options, beam=None)
         click.echo(CSV_HEADER, nl=False)
-        for estimate in estimates:
+        for estimate in (each for heard in opened.heard_by(listener) for each in heard.estimates):
             seconds = estimate.time
             if estimate.sources:
                 click.echo(csv_rows(estimate), nl=False)

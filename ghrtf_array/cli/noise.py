@@ -27,8 +27,7 @@ def noise(array: Path, recording: tuple[Path, ...], out: Path, **values: object)
     """
     from ghrtf_array.files.access import check_output
     from ghrtf_array.listen.noise_file import write_noise
-    from ghrtf_array.recordings.noise_job import learn_noise
-    from ghrtf_array.recordings.recording import open_recording
+    from ghrtf_array.recordings.recording import learn_noise, open_recording
 
     check_output(out, array, *recording)
     with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ghrtf_array.listen.options import FrameOptions
 from ghrtf_array.options import Options, option
 
 USUAL_MIN_DETECTION = 0.5
@@ -22,14 +23,11 @@ class ScoreOptions(Options):
 
 
 @dataclass(frozen=True)
-class TruthOptions(Options):
+class TruthOptions(FrameOptions):
     """How to read the truth."""
 
     clock_offset: float = option(
         0.0, "Seconds to add to the truth's times, to get the audio's.", metavar="SECONDS"
-    )
-    frame: str | None = option(
-        None, "The head's tf frame; by default the array's, or else the audio's."
     )
     activity: str = option(
         "always",

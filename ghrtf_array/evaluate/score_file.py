@@ -12,7 +12,7 @@ from ghrtf_array.evaluate.matching import STEP
 from ghrtf_array.evaluate.report import measure_rows, write_evaluation_report
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.files.access import atomic_folder, write_json
-from ghrtf_array.recordings.locate_job import CSV_HEADER, csv_rows
+from ghrtf_array.recordings.estimates_file import CSV_HEADER, csv_rows
 
 FORMAT_VERSION = 1
 

@@ -17,9 +17,9 @@ from ghrtf_array.evaluate.options import Limits, ScoreOptions, TruthOptions
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.tracks import TrackRecorder, Tracks
 from ghrtf_array.evaluate.truth import Truth
-from ghrtf_array.evaluate.truth_search import check_overlap, find_truth, head_frame
-from ghrtf_array.listen.faces import Localiser
-from ghrtf_array.listen.options import LocateOptions, NoiseOptions
+from ghrtf_array.evaluate.truth_search import check_overlap, find_truth
+from ghrtf_array.listen.options import LocateOptions
+from ghrtf_array.listen.pipeline import Listener
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.options import build_options
 from ghrtf_array.progress import Progress
@@ -30,9 +30,7 @@ from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.frames import HeadFrame
 from ghrtf_array.recordings.bags.paths import is_bag
 from ghrtf_array.recordings.bags.storage import Topic
-from ghrtf_array.recordings.inputs import picked_channels
-from ghrtf_array.recordings.locate_job import gaps_and_samples
-from ghrtf_array.recordings.noise_job import load_noise
+from ghrtf_array.recordings.recording import Recording
 
 _log = logging.getLogger(__name__)
 
@@ -82,18 +80,18 @@ class ScoredInput:
         if self._audio and self._audio.duration and not self._is_stamped:
             check_overlap(self._truth, self._audio.duration, path)
         self._picked = self._audio
-        self._localisers = {array: self._localiser(model) for array, model in models.items()}
+        self._listeners = {array: self._listener(model) for array, model in models.items()}
 
     def runs(self, progress: Progress) -> Iterator[Run]:
         """Listen to the input once, and yield a run for each array and each recorded topic."""
-        fresh = {array: TrackRecorder() for array in self._localisers if self._is_fresh}
+        fresh = {array: TrackRecorder() for array in self._listeners if self._is_fresh}
         duration, truth = self._listen(fresh, progress)
         check_overlap(truth, duration, self._path)
         first = next(iter(self._models))
         made = [(array, FRESH, fresh.pop(array).tracks(), self._limits) for array in list(fresh)]
         made += [(first, t.name, self._tracks(t), self._recorded_limits) for t in self._recorded]
         for array, estimates, tracks, limits in made:
-            ambiguity = self._localisers[array].ambiguity
+            ambiguity = self._listeners[array].ambiguity
             yield Run(
                 name=estimates,
                 origin={"input": str(self._path), "array": str(array), "estimates": estimates},
@@ -118,17 +116,15 @@ class ScoredInput:
                 raise
             _log.info("Time 0 is the first message of %s, as no audio is read.", self._path)
         start_ns = self._audio.start_ns if self._audio else None
-        self._head = head_frame(bag, start_ns, model, self._truth_options)
+        self._head = HeadFrame(bag, self._truth_options.frame, model.frame, start_ns)
 
-    def _localiser(self, model: ArrayModel) -> Localiser:
-        options = build_options(LocateOptions, self._values)
+    def _listener(self, model: ArrayModel) -> Listener:
+        locate = build_options(LocateOptions, self._values)
         if not (self._is_fresh and self._audio):
-            return Localiser(model, model.sample_rate, options)
-        channels, count = self._input_options.channels, model.microphones
-        self._picked = picked_channels(self._audio, self._path, channels, count)
-        noise = build_options(NoiseOptions, self._values).noise
-        profile = load_noise(noise, self._input_options, count)
-        return Localiser(model, self._audio.sample_rate, options, profile)
+            return Listener(model, model.sample_rate, locate=locate, beam=None)
+        recording = Recording.of(model, self._audio, self._path, self._values)
+        self._picked = recording.stream
+        return recording.listener(locate=locate, beam=None)
 
     def _listen(
         self, fresh: Mapping[Path, TrackRecorder], progress: Progress
@@ -140,11 +136,11 @@ class ScoredInput:
         by_level = self._truth_options.activity == "level" and not self._truth.marks_activity
         meter = LevelMeter(rate)
         stage = f"listening to {self._path.name}"
-        for gap, samples in gaps_and_samples(self._picked, lambda _, part: progress(stage, part)):
+        for gap, samples in self._picked.gaps_and_samples(lambda _, part: progress(stage, part)):
             for array, recorder in fresh.items():
                 if gap:
-                    self._localisers[array].skip(gap)
-                recorder.extend(self._localisers[array].push(samples))
+                    self._listeners[array].skip(gap)
+                recorder.extend(self._listeners[array].push(samples).estimates)
             if by_level:
                 meter.push((frames + gap) / rate, samples)
             frames += gap + len(samples)

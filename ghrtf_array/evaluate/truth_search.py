@@ -13,7 +13,6 @@ from ghrtf_array.evaluate.truth import TRUTH_NAMESPACE, Truth, outside
 from ghrtf_array.evaluate.truth_file import read_truth
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.paths import user_path
-from ghrtf_array.recordings.bags.audio import audio_frames
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.frames import HeadFrame
 from ghrtf_array.recordings.bags.paths import is_bag
@@ -38,17 +37,8 @@ def load_truth(
     if not is_bag(path):
         return find_truth(path, truth, None, model, options)[0]
     with Bag(path) as bag:
-        head = head_frame(bag, start_ns, model, options)
+        head = HeadFrame(bag, options.frame, (model or ArrayModel).frame, start_ns)
         return find_truth(path, truth, head, model, options)[0]
-
-
-def head_frame(
-    bag: Bag, start_ns: int | None, model: ArrayModel | None, options: TruthOptions
-) -> HeadFrame:
-    """Return the head's frame: the one that `options` name, or the model's, or the audio's."""
-    usual = [model.frame if model else "head", *audio_frames(bag)]
-    names = [options.frame] if options.frame else usual
-    return HeadFrame(bag, names, bag.start_ns if start_ns is None else start_ns)
 
 
 def find_truth(

@@ -98,3 +98,15 @@ class NoiseOptions(Options):
     noise: Path | None = option(
         None, "The robot's own noise: a recording of it, or a profile made by ghrtf noise."
     )
+
+
+@dataclass(frozen=True)
+class FrameOptions(Options):
+    """Which of a bag's tf frames say how the head turns."""
+
+    frame: str | None = option(
+        None, "The head's tf frame; by default the array's, or else the audio's."
+    )
+    fixed_frame: str | None = option(
+        None, "The tf frame in which talkers stay still; by default odom, or else the tree's root."
+    )

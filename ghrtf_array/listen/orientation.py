@@ -63,3 +63,26 @@ class Orientation:
             )
             _log.warning("%s", self.problem)
         return None
+
+
+class HeldDirection:
+    """A look direction that is fixed in some frame, however the head turns."""
+
+    def __init__(self, orientation: Orientation) -> None:
+        self._orientation = orientation
+        self._held: tuple[Floats, str] | None = None
+        self._look: Floats | None = None
+
+    def hold(self, direction: Floats, frame: str) -> None:
+        """Take a vector (3,) in `frame`. A zero vector lets go."""
+        length = np.linalg.norm(direction)
+        if np.isfinite(length):
+            self._held, self._look = (direction, frame) if length else None, None
+        else:
+            _log.warning("A look direction of %s is ignored. Give finite numbers.", direction)
+
+    def look(self, stamp_ns: int) -> Floats | None:
+        """Return the direction in the head's frame at that time, or else the last known, if any."""
+        if self._held and (look := self._orientation.in_head(*self._held, stamp_ns)) is not None:
+            self._look = look
+        return self._look

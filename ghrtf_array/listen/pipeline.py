@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.audio.stream import AudioBlock
+from ghrtf_array.audio.stream import AudioBlock, Rotations
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.attention import Attention
 from ghrtf_array.listen.beam.beams import Beam, BeamDesign, TrackBeams
@@ -19,9 +19,6 @@ from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.array_model import ArrayModel
-
-Rotations = Callable[[float], Floats]
-"""Gives, for a time in seconds, the matrix (3, 3) from the head's frame to any fixed one."""
 
 _NO_AUDIO = AudioBlock(0.0, np.zeros(0, np.float32))
 _UNTURNED = np.eye(3)
@@ -117,7 +114,7 @@ class Listener:
             if self._beam:
                 self._beam.steer(np.asarray(direction, float) / length)
         was_steered, self._is_steered = self._is_steered, direction is not None
-        if was_steered:
+        if was_steered and direction is None:
             self._aim()
 
     def hear(self, time: float, direction: Floats) -> None:

@@ -2,17 +2,18 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 
+from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.faces import Beamformer, Localiser
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.orientation import Orientation, array_frame
+from ghrtf_array.listen.pipeline import Heard, Listener
 from ghrtf_array.nodes.audio_input import AudioInput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
@@ -30,18 +31,22 @@ from ghrtf_array.options import Options
 
 _log = logging.getLogger(__name__)
 
-Stage = TypeVar("Stage", Localiser, Beamformer)
-
 _USUAL_RATE = 16000
 _TF_DEPTH = 100
 
 
-class ListeningNode(BaseNode, ABC, Generic[Stage]):
-    """Runs one `stage` on the graph's audio. A subclass adds publishers, then calls `start`."""
+class ListeningNode(BaseNode, ABC):
+    """Runs a `Listener` on the graph's audio. A subclass adds publishers, then calls `start`."""
 
-    def __init__(self, name: str, *classes: type[Options]) -> None:
+    def __init__(
+        self, name: str, stages: Mapping[str, type[Options]], *classes: type[Options]
+    ) -> None:
+        """`stages` are the listener's keywords, each with the class of its parameters."""
         shared = (ArrayOptions, FeedOptions, ListenOptions, PeerOptions)
-        super().__init__(name, *shared, *classes, others=ROBOT_PARAMETERS)
+        super().__init__(name, *shared, *stages.values(), *classes, others=ROBOT_PARAMETERS)
+        self._stages = stages
+        for options in stages.values():
+            self.parameters.on_change(options, self._configure)
         array = self.parameters[ArrayOptions]
         self.model = array.model()
         link = array.link(self.model)
@@ -52,19 +57,21 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         self._noise = NoiseServices(self, self.model.microphones, self._set_noise)
         # Made now, so that bad options show at once and the first audio need not wait.
         self.sample_rate = self.feed.sample_rate or _USUAL_RATE
-        self.stage: Stage = self.make_stage(self.sample_rate, self._noise.profile)
+        self.listener = self._new_listener(self.sample_rate)
         self._refusal: str | None = None
         self._follows_tf = False
         self._losses = Recent()
         self._delay_ns = 0
 
     @abstractmethod
-    def make_stage(self, sample_rate: int, noise: NoiseProfile | None) -> Stage:
-        """Return the signal processing for audio at this rate."""
+    def publish(self, heard: Heard) -> None:
+        """Publish what the listener has completed."""
 
-    @abstractmethod
     def process(self, piece: Piece) -> None:
-        """Pass audio through `stage`, and publish what comes out."""
+        """Pass audio through the listener."""
+        if piece.gap:
+            self.publish(self.listener.skip(piece.gap))
+        self.publish(self.listener.push(piece.samples))
 
     def start(self) -> None:
         """Subscribe. Last of all, so that whoever sees the subscription finds the node ready."""
@@ -80,9 +87,25 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         self.subscribe(TFMessage, "/tf_static", partial(self._add_transforms, True), latched)
         self.subscribe(TFMessage, "/tf", partial(self._add_transforms, False), _TF_DEPTH)
 
-    def stamp_ns(self, position: float) -> int:
-        """Return when the sound at a position, in frames, reached the microphones."""
-        return self.feed.timeline.stamp_ns(position)
+    def stamp_at(self, time: float) -> int:
+        """Return when the sound at the listener's `time`, in seconds, reached the microphones."""
+        return self.feed.timeline.stamp_ns(time * self.sample_rate)
+
+    def _new_listener(self, sample_rate: int) -> Listener:
+        stages: dict[str, Any] = {"locate": None, "beam": None}
+        stages |= {name: self.parameters[options] for name, options in self._stages.items()}
+        turns = self._rotation if self.orientation.fixed_frame else None
+        noise = self._noise.profile
+        listener = Listener(self.model, sample_rate, noise=noise, orientation=turns, **stages)
+        # Every node puts faults on /diagnostics, but only the one that locates logs them.
+        listener.health.warns = "locate" in self._stages
+        return listener
+
+    def _rotation(self, time: float) -> Floats:
+        return self.orientation.to_fixed(self.stamp_at(time))
+
+    def _configure(self, options: Any) -> None:
+        self.listener.configure(options)
 
     def _subscribe_to_audio(self) -> None:
         audio = AudioInput(self, self.feed, self._take)
@@ -95,7 +118,7 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
             self.orientation.tree.add(transform, static=static)
 
     def _set_noise(self, noise: NoiseProfile | None) -> None:
-        self.stage.set_noise(noise)
+        self.listener.set_noise(noise)
 
     def _take(self, piece: Piece) -> None:
         if piece.restarts:
@@ -103,22 +126,22 @@ class ListeningNode(BaseNode, ABC, Generic[Stage]):
         if self._refusal is None:
             self._noise.hear(piece, self.sample_rate)
             self.process(piece)
-            self._delay_ns = self.now_ns() - self.stamp_ns(piece.position)
+            self._delay_ns = self.now_ns() - self.feed.timeline.stamp_ns(piece.position)
 
     def _restart(self, sample_rate: int) -> None:
         self._refusal = None
         if sample_rate == self.sample_rate:
-            self.stage.reset()
+            self.listener.reset()
             return
         try:
-            self.stage = self.make_stage(sample_rate, self._noise.profile)
+            self.listener = self._new_listener(sample_rate)
             self.sample_rate = sample_rate
         except InputError as error:
             self._refusal = str(error)
             _log.error("%s", error)
 
     def _report(self, audio: AudioInput) -> Report:
-        feed, health = self.feed, self.stage.health
+        feed, health = self.feed, self.listener.health
         dead, clipping = _numbers(health.dead), _numbers(health.clipping)
         warnings = [
             dead and f"Dead channels: {dead}.",

@@ -98,6 +98,15 @@ class PeerOptions(Options):
 
 
 @dataclass(frozen=True)
+class StepOptions(Options):
+    """How the beam keeps time with the directions."""
+
+    in_step: bool = option(
+        False, "Wait for each of doa_node's estimates, so that the beam is ghrtf beamform's."
+    )
+
+
+@dataclass(frozen=True)
 class MarkerOptions(Options):
     """How the head is drawn."""
 
@@ -115,6 +124,9 @@ class ReplayOptions(Options):
     wait_for: tuple[str, ...] = option(
         (), "The nodes that must subscribe before it plays. By default, any one."
     )
+    fixed_frame: str | None = option(
+        None, "A frame of the bag's tf, in which the head's orientation is published on /tf."
+    )
     clock: bool = option(True, "Publish the input's time on /clock.")
     truth: str | None = option(
         None, "A CSV file, topic or tf frame to score against. By default, the bag's own truth."
@@ -126,7 +138,7 @@ ROBOT_PARAMETERS = frozenset(
     spec.name
     for options in (
         *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
-        *(PeerOptions, CaptureOptions, InputOptions, LocateOptions, BeamOptions),
+        *(PeerOptions, StepOptions, CaptureOptions, InputOptions, LocateOptions, BeamOptions),
     )
     for spec in option_specs(options)
 )

@@ -3,21 +3,26 @@
 import logging
 import time
 from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy
 from rosgraph_msgs.msg import Clock
+from scipy.spatial.transform import Rotation
+from tf2_msgs.msg import TFMessage
 
 from ghrtf_array.audio.pacing import Pace, short_blocks
-from ghrtf_array.audio.stream import AudioStream, InputOptions
+from ghrtf_array.audio.stream import AudioStream, InputOptions, Rotations
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import check_output
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.model.array_model import ArrayModel
-from ghrtf_array.nodes.audio_output import AudioOutput
+from ghrtf_array.nodes.audio_output import AUDIO_DEPTH, AudioOutput
 from ghrtf_array.nodes.base import TICK, BaseNode
-from ghrtf_array.nodes.messages import time_message
+from ghrtf_array.nodes.messages import header, time_message
 from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, ReplayOptions
 from ghrtf_array.nodes.results import Results
 from ghrtf_array.recordings.inputs import open_audio
@@ -55,6 +60,9 @@ class ReplayNode(BaseNode):
             channels=self._stream.channels,
             sample_format="F32LE",
         )
+        self._link = array.link(self._model)
+        self._rotations = _rotations(self._stream, array.frame, self._link, options.fixed_frame)
+        self._tf: Any = self._rotations and self.publisher(TFMessage, "/tf", AUDIO_DEPTH)
         self._played = 0.0
         self._ended_at: float | None = None
         self.every(TICK, self._conclude)
@@ -75,9 +83,20 @@ class ReplayNode(BaseNode):
                 if self._clock_output:
                     self._clock_output.publish(Clock(clock=time_message(self._stamp(self._played))))
                 if len(block.samples):
+                    self._publish_turn()
                     self._output.publish(self._stamp(block.time), block.samples)
         self._output.stamped.wait_for_all_acked(Duration(seconds=_SECONDS_TO_ACKNOWLEDGE))
         self._ended_at = time.monotonic()
+
+    def _publish_turn(self) -> None:
+        """Say how the head is turned at the end of the audio that is about to be published."""
+        if self._rotations and np.isfinite(rotation := self._rotations(self._played)).all():
+            fixed_frame = self.parameters[ReplayOptions].fixed_frame or ""
+            turn = TransformStamped(child_frame_id=self._link)
+            turn.header = header(self._stamp(self._played), fixed_frame)
+            x, y, z, w = Rotation.from_matrix(rotation).as_quat().tolist()
+            turn.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)
+            self._tf.publish(TFMessage(transforms=[turn]))
 
     def _stamp(self, seconds: float) -> int:
         return self._start_ns + round(seconds * 1e9)
@@ -113,6 +132,17 @@ class ReplayNode(BaseNode):
         if self._score:
             print(self._score(self._results.estimates, self._played), flush=True)
         self.finish()
+
+
+def _rotations(
+    stream: AudioStream, link: str | None, usual: str, fixed_frame: str | None
+) -> Rotations | None:
+    """A robot's own configuration may name a fixed frame that this input lacks."""
+    try:
+        return stream.rotations(link, usual, fixed_frame) if fixed_frame else None
+    except InputError as error:
+        _log.warning("The head's turns are not played. %s", error)
+        return None
 
 
 def _scorer(

@@ -6,17 +6,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from audio_common_msgs.msg import AudioDataStamped, AudioInfo
 from sensor_msgs.msg import PointCloud2
 
-from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.pcm import pcm_format
+from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.nodes.audio_output import AUDIO_DEPTH
 from ghrtf_array.nodes.base import LATCHED, BaseNode
 from ghrtf_array.nodes.messages import sources_of
-from ghrtf_array.recordings.audio_files import audio_writer
+from ghrtf_array.recordings.audio_files import aligned_writer
 from ghrtf_array.transforms import stamp_ns
 
 # All in seconds.
@@ -35,7 +34,7 @@ class Results:
         self._reached: dict[str, float] = {}
         self._last_message = time.monotonic()
         self._files = ExitStack()
-        self._write: Callable[[Floats], None] | None = None
+        self._write: Callable[[AudioBlock], None] | None = None
         self._info: Any = None
         self._beam: list[Any] = []
         node.subscribe(PointCloud2, "sources", self._note_sources, AUDIO_DEPTH)
@@ -82,12 +81,9 @@ class Results:
         while self._info and self._beam and self._beam_path:
             message, rate = self._beam.pop(0), self._info.sample_rate
             if self._write is None:
-                self._write = self._files.enter_context(audio_writer(self._beam_path, rate, 1))
+                writer = aligned_writer(self._beam_path, rate, least_gap=_LEAST_GAP)
+                self._write = self._files.enter_context(writer)
             start = self._seconds(message)
-            gap = start - self._reached.get("beam/audio_stamped", 0.0)
-            if gap > _LEAST_GAP:
-                for frames in [rate] * int(gap) + [round(gap % 1 * rate)]:
-                    self._write(np.zeros((frames, 1), np.float32))
-            samples = pcm_format(self._info.sample_format).decode(message.audio.data, 1)
-            self._write(samples)
+            samples = pcm_format(self._info.sample_format).decode(message.audio.data, 1)[:, 0]
+            self._write(AudioBlock(start, samples))
             self._reached["beam/audio_stamped"] = start + len(samples) / rate

@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.audio.stream import AudioStream, InputOptions, check_audio_format
+from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, check_audio_format
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, atomic_path, check_output, existing_file
 from ghrtf_array.recordings import wav
@@ -109,6 +109,32 @@ def audio_writer(
                 yield write
         except soundfile.LibsndfileError as error:
             raise OSError(error.error_string.rstrip(".")) from error
+
+
+@contextmanager
+def aligned_writer(
+    path: PathLike, sample_rate: int, subtype: str | None = None, least_gap: float = 0.0
+) -> Iterator[Callable[[AudioBlock], None]]:
+    """Like `audio_writer`, but put each mono block at its time, with silence between.
+
+    A block that is no more than `least_gap` seconds late follows straight on.
+    """
+    written = 0
+
+    def write(block: AudioBlock) -> None:
+        nonlocal written
+        gap = round(block.time * sample_rate) - written
+        if not len(block.samples):
+            return
+        if gap > least_gap * sample_rate:
+            for start in range(0, gap, sample_rate):
+                append(np.zeros(min(sample_rate, gap - start), np.float32))
+            written += gap
+        append(block.samples)
+        written += len(block.samples)
+
+    with audio_writer(path, sample_rate, 1, subtype) as append:
+        yield write
 
 
 def write_audio(

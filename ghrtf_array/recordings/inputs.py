@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
-from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, check_channels
+from ghrtf_array.audio.stream import (
+    AudioBlock,
+    AudioStream,
+    InputOptions,
+    Rotations,
+    check_channels,
+)
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.recordings.audio_files import open_audio_file
 from ghrtf_array.recordings.bags.paths import is_bag
@@ -31,7 +37,7 @@ def open_audio(
 
 
 def picked_channels(
-    stream: AudioStream, path: PathLike, picked: Sequence[int], microphones: int | None
+    stream: AudioStream, path: object, picked: Sequence[int], microphones: int | None
 ) -> AudioStream:
     """Return these channels, counted from 1, of the stream opened from `path`; or all if none."""
     check_channels(path, stream.channels, picked, microphones)
@@ -47,6 +53,9 @@ class _Picked(AudioStream):
     def blocks(self) -> Iterator[AudioBlock]:
         for block in self._whole.blocks():
             yield AudioBlock(block.time, block.samples.take(self._columns, axis=1))
+
+    def rotations(self, link: str | None, usual: str, fixed_frame: str | None) -> Rotations | None:
+        return self._whole.rotations(link, usual, fixed_frame)
 
     def close(self) -> None:
         self._whole.close()

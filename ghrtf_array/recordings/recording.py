@@ -1,51 +1,96 @@
-"""Opening an array, a recording that it made, and its noise, which must all agree."""
+"""An array, a recording that it made, and what else is known of the robot, through a `Listener`."""
+
+from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ghrtf_array.audio.stream import AudioStream, InputOptions
-from ghrtf_array.listen.noise import NoiseProfile
-from ghrtf_array.listen.options import NoiseOptions
+from ghrtf_array.audio.stream import AudioStream, InputOptions, Rotations
+from ghrtf_array.errors import InputError
+from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
+from ghrtf_array.listen.noise_file import is_noise_profile, read_noise
+from ghrtf_array.listen.options import FrameOptions, NoiseOptions
+from ghrtf_array.listen.pipeline import Heard, Listener
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import build_options
+from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.recordings.audio_files import open_audio_file
 from ghrtf_array.recordings.inputs import open_audio, picked_channels
-from ghrtf_array.recordings.noise_job import load_noise
 
 
-class Recording(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Recording:
     """An open input, with what is known of the robot that heard it."""
 
     model: ArrayModel
     stream: AudioStream
-    noise: NoiseProfile | None
+    noise: NoiseProfile | None = None
+    orientation: Rotations | None = None
+
+    @classmethod
+    def of(
+        cls, model: ArrayModel, whole: AudioStream, name: object, values: Mapping[str, object]
+    ) -> Recording:
+        """Check that they agree. `values` may hold input, noise and frame options."""
+        options, frames = build_options(InputOptions, values), build_options(FrameOptions, values)
+        stream = picked_channels(whole, name, options.channels, model.microphones)
+        noise = _load_noise(build_options(NoiseOptions, values).noise, options, model.microphones)
+        orientation = whole.rotations(frames.frame, model.frame, frames.fixed_frame)
+        return cls(model, stream, noise, orientation)
+
+    def listener(self, **stages: Any) -> Listener:
+        """Return a new listener for this input, with `stages` as `Listener` takes them."""
+        rate = self.stream.sample_rate
+        return Listener(self.model, rate, noise=self.noise, orientation=self.orientation, **stages)
+
+    def heard_by(self, listener: Listener, progress: Progress = no_progress) -> Iterator[Heard]:
+        """Yield all that `listener` makes of the input, timed from its start."""
+        for gap, samples in self.stream.gaps_and_samples(progress):
+            if gap:
+                yield listener.skip(gap)
+            yield listener.push(samples)
+        yield listener.flush()
 
 
 @contextmanager
 def open_recording(
     array: Path, paths: Sequence[Path], values: Mapping[str, object]
 ) -> Iterator[Recording]:
-    """Open them. Several `paths` are a file for each channel.
-
-    `values` may hold the fields of `InputOptions` and `NoiseOptions`.
-    """
-    options = build_options(InputOptions, values)
+    """Open an array's model and its recording. Several `paths` are a file for each channel."""
+    options = dataclasses.replace(build_options(InputOptions, values), channels=())
     model = read_model(array)
+    whole = open_audio(paths[0], options) if len(paths) == 1 else open_audio_file(paths, options)
     # On matrices this small, more threads only spin.
-    with threadpool_limits(1), _open(paths, options) as whole:
+    with whole, threadpool_limits(1):
         name = paths[0] if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
-        stream = picked_channels(whole, name, options.channels, model.microphones)
-        noise = load_noise(build_options(NoiseOptions, values).noise, options, model.microphones)
-        yield Recording(model, stream, noise)
+        yield Recording.of(model, whole, name, values)
 
 
-def _open(paths: Sequence[Path], options: InputOptions) -> AudioStream:
-    if len(paths) > 1:
-        return open_audio_file(paths, options)
-    return open_audio(paths[0], dataclasses.replace(options, channels=()))
+def learn_noise(stream: AudioStream, progress: Progress = no_progress) -> NoiseProfile:
+    """Return the profile of all the sound in `stream`."""
+    recorder = NoiseRecorder(stream.channels, stream.sample_rate)
+    for gap, samples in stream.gaps_and_samples(progress):
+        if gap:
+            recorder.skip()
+        recorder.push(samples)
+    return recorder.profile()
+
+
+def _load_noise(path: Path | None, options: InputOptions, microphones: int) -> NoiseProfile | None:
+    """Return the profile at `path`, or that of the recording there, read as the input is."""
+    if path is None:
+        return None
+    if str(path) == "-":
+        raise InputError("--noise cannot be standard input. Give a recording or a profile.")
+    if is_noise_profile(path):
+        return read_noise(path)
+    if path.is_file() and path.suffix.lower() not in (".bag", ".mcap", ".db3"):
+        options = dataclasses.replace(options, topic=None)
+    with open_audio(path, options, microphones) as stream:
+        return learn_noise(stream)

@@ -207,6 +207,8 @@ def test_a_line_of_microphones_is_scored_by_the_angle_from_it(folder, tmp_path):
         (["talk.mcap", "--estimates", "/sst"], "Choose --estimates from fresh"),
         (["talk.mcap", "--channels", "1,2"], "picks 2, but the array has 8"),
         (["talk.wav", "gone.mcap"], "gone.mcap does not exist"),
+        (["talk.wav", "--fixed-frame", "odom"], "Only a bag has tf"),
+        (["talk.mcap", "--fixed-frame", "odom"], "does not join odom to the head"),
         (["sphere.sofa"], "no INPUT"),
     ],
 )

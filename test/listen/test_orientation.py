@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ghrtf_array.directions import from_angles
-from ghrtf_array.listen.aim import Aim
-from ghrtf_array.listen.orientation import Orientation
+from ghrtf_array.listen.orientation import HeldDirection, Orientation
+from ghrtf_array.listen.pipeline import Listener
+from ghrtf_array.model.ideal import free_field_model
 
 SECOND = 10**9
 
@@ -27,23 +28,36 @@ def turning_head(fixed_frame):
     return orientation
 
 
+def listener_on(orientation):
+    model = free_field_model(0.04 * np.eye(3))
+    return Listener(
+        model, 16000, locate=None, orientation=lambda t: orientation.to_fixed(round(t * SECOND))
+    )
+
+
 @pytest.mark.parametrize(("fixed_frame", "azimuth"), [("odom", -15), (None, 30)])
 def test_a_talker_heard_earlier_stays_in_the_fixed_frame(fixed_frame, azimuth):
-    aim = Aim(turning_head(fixed_frame))
-    assert aim.look(0) is None
-    aim.hear(from_angles(30, 10), "head_array", SECOND // 4)
-    np.testing.assert_allclose(aim.look(3 * SECOND // 4), from_angles(azimuth, 10), atol=1e-9)
+    listener = listener_on(turning_head(fixed_frame))
+    assert listener.look is None
+    listener.hear(0.25, from_angles(30, 10))
+    # The beam turns one hop after the start of a stretch of audio.
+    listener.skip(12000 - 256)
+    listener.push(np.zeros((257, 3)))
+    np.testing.assert_allclose(listener.look, from_angles(azimuth, 10), atol=1e-9)
 
 
 @pytest.mark.parametrize(("frame", "azimuth"), [("", 90), ("head", 90), ("/odom", 45)])
 def test_an_order_holds_in_its_own_frame_until_it_is_released(frame, azimuth):
-    aim = Aim(turning_head(None))
-    aim.order(np.array([0.0, 1.0, 0.0]), frame)
-    aim.order(np.array([np.nan, 0.0, 0.0]), frame)
-    aim.hear(from_angles(-120, 0), "head", 0)
-    np.testing.assert_allclose(aim.look(SECOND // 2), from_angles(azimuth, 0), atol=1e-9)
-    aim.order(np.zeros(3), frame)
-    np.testing.assert_allclose(aim.look(SECOND // 2), from_angles(-120, 0), atol=1e-9)
+    orientation = turning_head(None)
+    listener, order = listener_on(orientation), HeldDirection(orientation)
+    order.hold(np.array([0.0, 1.0, 0.0]), frame)
+    order.hold(np.array([np.nan, 0.0, 0.0]), frame)
+    listener.steer(order.look(SECOND // 2))
+    listener.hear(0, from_angles(-120, 0))
+    np.testing.assert_allclose(listener.look, from_angles(azimuth, 0), atol=1e-9)
+    order.hold(np.zeros(3), frame)
+    listener.steer(order.look(SECOND // 2))
+    np.testing.assert_allclose(listener.look, from_angles(-120, 0), atol=1e-9)
 
 
 def test_when_transforms_stop_the_last_is_kept_and_it_is_said_once(caplog):

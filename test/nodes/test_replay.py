@@ -6,10 +6,12 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
+from support import bags
 from support.audio_topics import messages, stamps
 from support.sphere_array import heard, syllables
 
-from ghrtf_array.directions import from_angles
+from ghrtf_array import Listener, from_angles, read_model, to_angles
 from ghrtf_array.evaluate.truth import TrueSource, Truth
 from ghrtf_array.recordings.audio_files import read_audio, write_audio
 from ghrtf_array.recordings.inputs import open_audio
@@ -53,6 +55,48 @@ def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere
     beam, rate = read_audio(out / "beam.wav")
     assert (len(beam), rate) == (pytest.approx(48000, abs=600), 16000)
     assert np.corrcoef(beam[32000:47000, 0], SOUND[32000:47000])[0, 1] > 0.98
+
+
+@pytest.mark.parametrize("turns", [False, True])
+def test_the_command_the_nodes_and_the_api_hear_the_same(graph, ghrtf, sphere_sofa, turns):
+    """One talker, and then another elsewhere; or the same one, after the head has turned."""
+    pause = np.zeros((8000, 8))
+    samples = np.vstack([heard(SOUND[:24000], 30), pause, heard(SOUND[:32000], -70)])
+    steps = np.round(32768 * samples).astype(np.int16)
+
+    def yaw(time):
+        return Rotation.from_euler("z", np.interp(time, [1.6, 1.9], [0, 100]), degrees=True)
+
+    tf = [bags.tf_entry(t, "odom", "head", turn=yaw(t).as_quat()) for t in np.arange(0, 4.2, 0.02)]
+    bag = bags.write_mcap(graph.folder / "a.mcap", bags.audio_entries(steps) + tf * turns)
+    orientation = (lambda time: yaw(time).as_matrix()) if turns else None
+    listener = Listener(read_model(sphere_sofa), 16000, orientation=orientation)
+    api = listener.push(steps / 32768)
+    expected = np.array(
+        [
+            [e.time, s.id, *to_angles(s.direction), s.confidence]
+            for e in api.estimates
+            for s in e.sources
+        ]
+    )
+    assert set(expected[:, 1]) == ({1} if turns else {1, 2})
+
+    out, truth = graph.folder / "out", graph.folder / "truth.csv"
+    truth.write_text("azimuth,elevation\n30,0\n")
+    ghrtf("evaluate", sphere_sofa, bag, "--truth", truth, "--out", out / "evaluate")
+    ghrtf("beamform", sphere_sofa, bag, "--out", out / "command.wav")
+    arguments = {"input": bag, "array": sphere_sofa, "truth": truth, "out": out, "rate": 4}
+    nodes = graph.launch("replay.launch.xml", fixed_frame="odom" * turns, **arguments)
+    assert [node.ends() for node in nodes.values()] == [0, 0, 0]
+
+    tables = [(folder / "estimates.csv").read_text() for folder in (out, out / "evaluate")]
+    for table in (*tables, ghrtf("locate", sphere_sofa, bag).out):
+        found = np.loadtxt(io.StringIO(table), delimiter=",", skiprows=1)
+        assert found.shape == expected.shape
+        assert np.all(np.abs(found - expected) <= [0.001, 0, 0.06, 0.06, 0.006])
+    for name in ("command.wav", "beam.wav"):
+        beam = read_audio(out / name)[0][:63000, 0]
+        assert np.abs(beam - api.beam.samples[:63000]).max() < 1e-4, name
 
 
 def test_it_waits_for_a_subscriber_and_plays_every_sample_with_the_clock(graph, bag):

@@ -9,13 +9,15 @@ from support.scenes import RATE, as_numbers, in_pieces, scene, sphere, talker
 
 from ghrtf_array.audio.stream import AudioBlock, AudioStream
 from ghrtf_array.listen.faces import Localiser
-from ghrtf_array.listen.options import LocateOptions
+from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.recordings.audio_files import write_audio
-from ghrtf_array.recordings.beamform_job import BeamJob, beam_audio, write_track_beams
-from ghrtf_array.recordings.locate_job import locate_stream
+from ghrtf_array.recordings.beamform_job import write_beam, write_track_beams
+from ghrtf_array.recordings.recording import Recording
 from ghrtf_array.simulate.bag_file import write_bag
 from ghrtf_array.simulate.scene import Fan
+
+DEFAULTS = LocateOptions(), BeamOptions()
 
 
 class Blocks(AudioStream):
@@ -46,6 +48,11 @@ def files(tmp_path_factory, turns):
     write_model(folder / "array.sofa", sphere())
     write_audio(folder / "talk.wav", turns.samples, RATE)
     return folder / "array.sofa", folder / "talk.wav"
+
+
+def heard_in(blocks):
+    recording = Recording(sphere(), blocks)
+    return list(recording.heard_by(recording.listener()))
 
 
 def rows(text):
@@ -120,7 +127,7 @@ def test_each_track_gets_a_file_with_its_first_word(ghrtf, files, turns, tmp_pat
 
 def test_a_forgotten_tracks_file_ends_and_the_next_is_still_aligned(turns, tmp_path):
     blocks = Blocks([(0, turns.samples[: 2 * RATE]), (10 * RATE, turns.samples[2 * RATE :])])
-    first, second = write_track_beams(BeamJob(sphere(), blocks), tmp_path / "beam.wav")
+    first, second = write_track_beams(Recording(sphere(), blocks), tmp_path / "beam.wav", *DEFAULTS)
     assert soundfile.info(first).duration < 10.2
     assert likeness(soundfile.read(second)[0][8 * RATE :], turns.references[:, 1], 2.2, 5) > 0.98
 
@@ -135,21 +142,22 @@ def test_an_overload_clips_and_never_wraps(ghrtf, files, turns, tmp_path):
 
 def test_a_following_beam_does_not_depend_on_block_size(turns):
     one, other = (
-        np.concatenate(list(beam_audio(BeamJob(sphere(), stream(turns.samples, sizes)))))
+        np.concatenate([each.beam.samples for each in heard_in(stream(turns.samples, sizes))])
         for sizes in ([1 << 16], [160, 1, 999])
     )
     assert np.abs(one - other).max() < 1e-7
 
 
-def test_a_jump_in_a_streams_time_is_a_gap(turns):
+def test_a_jump_in_a_streams_time_is_a_gap(turns, tmp_path):
     blocks = [(0, turns.samples[:RATE]), (2 * RATE, turns.samples[2 * RATE :])]
     localiser = Localiser(sphere(), RATE)
     expected = localiser.push(blocks[0][1])
     localiser.skip(RATE)
     expected += localiser.push(blocks[1][1])
-    estimates = locate_stream(sphere(), Blocks(blocks), LocateOptions())
+    estimates = [each for heard in heard_in(Blocks(blocks)) for each in heard.estimates]
     assert as_numbers(estimates) == as_numbers(expected)
-    audio = np.concatenate(list(beam_audio(BeamJob(sphere(), Blocks(blocks)))))
+    write_beam(Recording(sphere(), Blocks(blocks)), tmp_path / "beam.wav", *DEFAULTS)
+    audio = soundfile.read(tmp_path / "beam.wav")[0]
     assert likeness(audio, turns.references[:, 1], 3, 5) > 0.98
 
 

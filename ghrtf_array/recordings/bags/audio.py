@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ghrtf_array.audio.formats import Format, compressed
 from ghrtf_array.audio.pcm import pcm_format
-from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions
+from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
 from ghrtf_array.audio.timeline import RecordedTimeline, Repeats
 from ghrtf_array.errors import InputError
 from ghrtf_array.recordings.bags import audio_messages
 from ghrtf_array.recordings.bags.audio_format import settled_format
 from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS, Packet
 from ghrtf_array.recordings.bags.bag import Bag
+from ghrtf_array.recordings.bags.frames import HeadFrame
 from ghrtf_array.recordings.bags.hark import hark_advance, hark_gain
 from ghrtf_array.recordings.bags.storage import Topic
 
@@ -84,6 +84,10 @@ class BagAudio(AudioStream):
             pieces.append(data)
         yield self._block(first, pieces)
         self._report_time()
+
+    def rotations(self, link: str | None, usual: str, fixed_frame: str | None) -> Rotations | None:
+        turns = HeadFrame(self._bag, link, usual, self.start_ns).rotations(fixed_frame)
+        return turns and (lambda time: turns(self.timeline.stamp_ns(time * self.sample_rate)))
 
     def close(self) -> None:
         self._bag.close()
@@ -191,15 +195,6 @@ def audio_topic(bag: Bag, name: str | None) -> Topic:
             f"{bag.path} has several audio topics: {bag.listing(found)}. Choose one with --topic."
         )
     return distinct[0]
-
-
-def audio_frames(bag: Bag) -> list[str]:
-    """Return the frames that the bag's audio topics name."""
-    frames = []
-    for topic in bag.topics(*AUDIO_KINDS):
-        with suppress(InputError, AttributeError):
-            frames.append(bag.first(topic).header.frame_id)
-    return frames
 
 
 def _info_topic(bag: Bag, audio: Topic) -> Topic | None:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.errors import InputError
+from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.storage import Topic
 from ghrtf_array.transforms import TransformTree, frame_name, stamp_ns
+
+_log = logging.getLogger(__name__)
 
 LONGEST_BRIDGE = 1.1
 """Seconds without a message across which a pose is still interpolated."""
@@ -24,10 +30,11 @@ _HISTORY = 10.0
 class HeadFrame:
     """The head among a bag's frames. Times are in seconds after `start_ns`."""
 
-    def __init__(self, bag: Bag, names: Sequence[str], start_ns: int) -> None:
-        """`names` are what the head's frame may be called, the likeliest first."""
+    def __init__(self, bag: Bag, link: str | None, usual: str, start_ns: int | None) -> None:
+        """The head's frame is `link`; or else `usual`, or one that the audio names."""
+        names = [link] if link else [usual, *_audio_frames(bag)]
         self.names = list(dict.fromkeys(frame_name(name) for name in names if name))
-        self.bag, self.start_ns = bag, start_ns
+        self.bag, self.start_ns = bag, bag.start_ns if start_ns is None else start_ns
         topics = bag.topics("TFMessage", "tfMessage")
         # Others would be another robot's, whose frames may have the same names.
         topics = [t for t in topics if t.name.strip("/") in ("tf", "tf_static")] or topics
@@ -72,6 +79,33 @@ class HeadFrame:
                 done += 1
         return result
 
+    def rotations(self, fixed_frame: str | None) -> Callable[[int], Floats] | None:
+        """Return what gives the matrix (3, 3) from the head to a fixed frame, at rising stamps.
+
+        It is NaN where tf cannot tell. If the head never moves in that frame, return None.
+        """
+        chain = next((c for c in map(self._survey[0].ancestry, self.names) if len(c) > 1), [""])
+        fixed = frame_name(fixed_frame or ("odom" if "odom" in chain else chain[-1]))
+        if (head := self._joined(fixed)) is None and fixed_frame:
+            raise InputError(
+                f"The tf in {self.bag.path} does not join {fixed} to the head, {self.names[0]}. "
+                f"Choose --fixed-frame and --frame from: {', '.join(self.known_frames) or 'none'}."
+            )
+        if head is None or not self._survey[0].newest_stamps(head, fixed):
+            return None
+        _log.info("Following the turns of %s in %s.", head, fixed)
+        tree, settled = self._static_tree(), -np.inf
+        times = self._settled_times(tree, head, fixed)
+
+        def rotation(stamp: int) -> Floats:
+            nonlocal settled
+            while settled < (stamp - self.start_ns) / 1e9:
+                settled = next(times)
+            transform = tree.lookup(fixed, head, stamp, bridge=LONGEST_BRIDGE)
+            return transform.rotation if transform else np.full((3, 3), np.nan)
+
+        return rotation
+
     def _settled_times(self, tree: TransformTree, head: str, frame: str) -> Iterator[float]:
         """Feed `tree`, yielding the time up to which no later message will change its answers."""
         for transform in self._transforms(self._moving):
@@ -107,3 +141,11 @@ class HeadFrame:
     def _transforms(self, topics: Sequence[Topic]) -> Iterator[Any]:
         for _, _, message in self.bag.messages(topics):
             yield from message.transforms
+
+
+def _audio_frames(bag: Bag) -> list[str]:
+    frames = []
+    for topic in bag.topics(*AUDIO_KINDS):
+        with suppress(InputError, AttributeError):
+            frames.append(bag.first(topic).header.frame_id)
+    return frames
