@@ -155,3 +155,13 @@ def build_options(options: type[AnyOptions], values: Mapping[str, object]) -> An
     """Build `options` from those of `values` that are its fields; the rest keep their defaults."""
     names = {spec.name for spec in option_specs(options)}
     return options(**{name: value for name, value in values.items() if name in names})
+
+
+def read_numbers(text: str) -> list[float] | None:
+    """Return the numbers in "1, 2 (3)" and the like, or None if it holds anything else."""
+    plain = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    try:
+        numbers = [float(part) for part in re.split(r"[\s,;()\[\]]+", plain) if part]
+    except ValueError:
+        return None
+    return numbers if all(map(math.isfinite, numbers)) else None

@@ -6,7 +6,7 @@ import click
 
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
-from ghrtf_array.design.job_options import DESIGN_OPTIONS, build_job
+from ghrtf_array.design.options import DESIGN_OPTIONS, build_job
 
 
 @click.command()

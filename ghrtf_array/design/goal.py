@@ -7,7 +7,6 @@ import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
 from ghrtf_array.bem.database import Database
-from ghrtf_array.design.notation import read_numbers
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.design.rank import TOLERANCE, RankTable, array_rank
 from ghrtf_array.directions import (
@@ -19,6 +18,7 @@ from ghrtf_array.directions import (
     to_angles,
 )
 from ghrtf_array.errors import InputError
+from ghrtf_array.options import read_numbers
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.threads import blocks, parallel_map
 

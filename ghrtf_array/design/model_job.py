@@ -62,7 +62,7 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     frame = microphones.frame or model.frame
     model = dataclasses.replace(model, names=microphones.names, frame=frame)
     if job.report:
-        from ghrtf_array.design.rating_job import write_array_report  # Slow to import.
+        from ghrtf_array.design.report import write_array_report  # Slow to import.
 
         write_array_report(job.report, model, job.microphones.name, database, job.goal, progress)
     write_model(job.out, model)

@@ -1,9 +1,14 @@
-"""What an array is for, where it may go, and how hard to look for it."""
+"""What a design is asked for, whether by flags, a file or ROS parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import get_type_hints
 
+from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError
-from ghrtf_array.options import Options, option
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.options import Options, build_options, option
 
 _MAX_MICROPHONES = 128
 _MAX_COUNTS = 8
@@ -121,3 +126,32 @@ class SearchOptions(Options):
         object.__setattr__(self, "mics", tuple(sorted(set(self.mics))))
         if not 1 <= len(self.mics) <= _MAX_COUNTS:
             raise InputError(f"mics takes from 1 to {_MAX_COUNTS} numbers, such as 8 or 4,6,8.")
+
+
+@dataclass(frozen=True)
+class DesignFiles(Options):
+    """What is read, and where the results go."""
+
+    head: str = option("head", 'A mesh, a URDF, a solved folder, or "head" for the bundled one.')
+    out: Path = option(Path("design"), "The folder for the results.")
+
+
+@dataclass(frozen=True)
+class DesignJob:
+    """One design."""
+
+    files: DesignFiles
+    search: SearchOptions
+    placement: PlacementOptions
+    goal: GoalOptions
+    cad: HeadOptions
+    solve: SolveOptions
+
+
+DESIGN_OPTIONS: tuple[type[Options], ...] = tuple(get_type_hints(DesignJob).values())
+
+
+def build_job(values: Mapping[str, object]) -> DesignJob:
+    """Return the job that `values` describe, with defaults for what they leave out."""
+    parts = get_type_hints(DesignJob).items()
+    return DesignJob(**{name: build_options(kind, values) for name, kind in parts})

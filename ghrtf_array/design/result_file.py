@@ -1,20 +1,27 @@
-"""The files that a design leaves."""
+"""The files that a design leaves: its model, its record, and those it is built and started from."""
 
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
+from xml.etree import ElementTree
 
-from ghrtf_array.design import mounting_file as mounting
+import numpy as np
+import yaml
+
+from ghrtf_array.arrays import Floats
 from ghrtf_array.design.goal import Goal
-from ghrtf_array.design.job_options import DesignJob
-from ghrtf_array.design.options import GoalOptions
+from ghrtf_array.design.options import DesignJob, GoalOptions
 from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.design.report import write_array_page
-from ghrtf_array.files.access import write_json
+from ghrtf_array.files.access import PathLike, write_json, write_text
+from ghrtf_array.files.csv_writer import write_csv
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.paths import user_path
 
 FORMAT_VERSION = 1
+
+
+_DECIMALS = 6
 
 
 def subfolder(rating: Rating, ratings: Sequence[Rating]) -> Path:
@@ -35,10 +42,10 @@ def write_design(
     model, place = rating.model, subfolder(rating, ratings)
     folder, seats = root / place, (model.names, rating.positions, rating.normals)
     write_model(folder / "array.sofa", model)
-    mounting.write_positions(folder / "mics.csv", *seats)
-    mounting.write_urdf(folder / "mics.urdf", *seats, parent=model.frame)
+    _write_positions(folder / "mics.csv", *seats)
+    _write_urdf(folder / "mics.urdf", *seats, parent=model.frame)
     array = job.files.out.absolute() / place / "array.sofa"
-    mounting.write_parameters(folder / "robot.yaml", {"array": str(array), **_sector(job.goal)})
+    _write_parameters(folder / "robot.yaml", {"array": str(array), **_sector(job.goal)})
     settings = [job.search, job.placement, job.goal, job.cad, head.database.options]
     record = {
         "format_version": FORMAT_VERSION,
@@ -78,3 +85,41 @@ def _head_name(job: DesignJob) -> str:
     if job.files.head == "head":
         return "the bundled head"
     return job.cad.link or user_path(job.files.head).resolve().name
+
+
+def _write_positions(
+    path: PathLike, names: Sequence[str], positions: Floats, normals: Floats
+) -> None:
+    """Write mics.csv: a row for each channel, with its position in metres and outward normal."""
+    values = np.hstack([positions, normals]).round(_DECIMALS)
+    rows = ([name, *row] for name, row in zip(names, values, strict=True))
+    write_csv(path, ["name", "x", "y", "z", "nx", "ny", "nz"], rows)
+
+
+def _write_urdf(
+    path: PathLike, names: Sequence[str], positions: Floats, normals: Floats, parent: str
+) -> None:
+    """Write a link and a fixed joint for each microphone, with z along its normal."""
+    robot = ElementTree.Element("robot", name="microphones")
+    advice = " Include this with xacro, or paste its links and joints. Each z points outwards. "
+    robot.append(ElementTree.Comment(advice))
+    for name, position, (x, y, z) in zip(names, positions, normals, strict=True):
+        ElementTree.SubElement(robot, "link", name=name)
+        joint = ElementTree.SubElement(robot, "joint", name=f"{name}_joint", type="fixed")
+        ElementTree.SubElement(joint, "parent", link=parent)
+        ElementTree.SubElement(joint, "child", link=name)
+        turn = np.array([0, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
+        ElementTree.SubElement(joint, "origin", xyz=_triple(position), rpy=_triple(turn))
+    ElementTree.indent(robot)
+    write_text(path, f'<?xml version="1.0"?>\n{ElementTree.tostring(robot, "unicode")}\n')
+
+
+def _write_parameters(path: PathLike, parameters: dict[str, object]) -> None:
+    """Write a ROS parameter file for the robot's nodes."""
+    advice = "# For robot.launch.xml. If array.sofa is copied elsewhere, correct its path here.\n"
+    content = {"/**": {"ros__parameters": parameters}}
+    write_text(path, advice + yaml.safe_dump(content, allow_unicode=True, width=10_000))
+
+
+def _triple(values: Floats) -> str:
+    return " ".join(f"{value + 0.0:.{_DECIMALS}f}" for value in values.round(_DECIMALS))

@@ -10,7 +10,7 @@ from std_msgs.msg import ColorRGBA, Float32, String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ghrtf_array.design.job import design_arrays
-from ghrtf_array.design.job_options import DESIGN_OPTIONS, DesignJob
+from ghrtf_array.design.options import DESIGN_OPTIONS, DesignJob
 from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.design.report_view import element_colours
 from ghrtf_array.nodes.base import LATCHED, BaseNode

@@ -13,7 +13,7 @@ from support.browser import open_report
 
 from ghrtf_array.bundled import bundled_file
 from ghrtf_array.cli.main import main
-from ghrtf_array.design.job_options import DESIGN_OPTIONS, build_job
+from ghrtf_array.design.options import DESIGN_OPTIONS, build_job
 from ghrtf_array.design.rank import array_rank
 from ghrtf_array.files.config import read_config
 from ghrtf_array.mesh.closest import closest_points

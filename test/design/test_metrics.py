@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from ghrtf_array.design import metrics
-from ghrtf_array.design.accuracy import BLIND, DirectionErrors
+from ghrtf_array.design.metrics import BLIND, DirectionErrors
 from ghrtf_array.directions import angle_between, from_angles, sphere_directions
 from ghrtf_array.model.array_model import plane_waves
 from ghrtf_array.model.ideal import free_field_model

@@ -84,8 +84,7 @@ def test_arguments_replace_the_file_only_when_they_are_given(graph):
 @pytest.mark.ros
 def test_the_design_launch_file_passes_its_arguments(graph):
     design = pytest.importorskip("ghrtf_array.nodes.designer", exc_type=ImportError)
-    from ghrtf_array.design.job_options import DesignFiles
-    from ghrtf_array.design.options import SearchOptions
+    from ghrtf_array.design.options import DesignFiles, SearchOptions
 
     (node,) = read_launch("design.launch.xml", head="my head.stl", mics="4,6").nodes
     classes = (*design.DESIGN_OPTIONS, design.DesignNodeOptions)
