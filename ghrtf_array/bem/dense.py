@@ -4,8 +4,7 @@ import numpy as np
 
 from ghrtf_array.air import SPEED_OF_SOUND
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.bem.boundary import BoundaryOperator
-from ghrtf_array.bem.chief import ChiefSystem
+from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.model.array_model import plane_waves
 from ghrtf_array.threads import blocks

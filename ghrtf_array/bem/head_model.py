@@ -6,8 +6,8 @@ import logging
 import numpy as np
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.bem.database import point_pressure
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.points import point_pressure
 from ghrtf_array.bem.solve_job import cached_database
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.closest import closest_points

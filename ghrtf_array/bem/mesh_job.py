@@ -7,17 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bem.head_job import surface_to_solve
 from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import surface_to_solve
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, check_output
-from ghrtf_array.mesh import resolution
 from ghrtf_array.mesh.cad_file import read_cad
-from ghrtf_array.mesh.checks import smallest_angles, through_holes
-from ghrtf_array.mesh.deviation import distances_from_cad, invented_patches
+from ghrtf_array.mesh.checks import (
+    distances_from_cad,
+    invented_patches,
+    smallest_angles,
+    through_holes,
+)
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.mesh.report import write_preview
-from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.mesh.surface import Surface, shortest_wavelength
 from ghrtf_array.mesh.surface_file import write_surface
 
 _PATCHES_LISTED = 3
@@ -56,7 +59,7 @@ def _shape(surface: Surface, speed_of_sound: float) -> list[str]:
         f"litres, {holes or 'no'} through-hole{'' if holes == 1 else 's'}.",
         f"Elements: {len(surface)}, with sides mostly {low:.1f} to {high:.1f} mm and no angle "
         f"under {np.floor(smallest_angles(surface).min()):.0f} degrees; fine enough for "
-        f"{speed_of_sound / resolution.shortest_wavelength(surface):.0f} Hz.",
+        f"{speed_of_sound / shortest_wavelength(surface):.0f} Hz.",
     ]
 
 

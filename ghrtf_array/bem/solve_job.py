@@ -1,27 +1,30 @@
-"""From a head to its database, solving only what is not already solved."""
+"""From a head's file to its surface and its database, computing only what is not cached."""
 
 import contextlib
 import dataclasses
 import fcntl
+import hashlib
 import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ghrtf_array.bem import database_file as storage
 from ghrtf_array.bem import memory
 from ghrtf_array.bem.database import Database, fingerprint
-from ghrtf_array.bem.head_job import surface_to_solve
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solver import solve
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, check_output
 from ghrtf_array.files.cache import cache_folder
-from ghrtf_array.mesh import resolution
-from ghrtf_array.mesh.cad_file import read_cad
+from ghrtf_array.mesh.cad_file import Cad, read_cad
+from ghrtf_array.mesh.checks import farthest_left_out
 from ghrtf_array.mesh.options import HeadOptions
-from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.mesh.prepare import prepare
+from ghrtf_array.mesh.surface import Surface, elements_needed, head_elements, shortest_wavelength
+from ghrtf_array.mesh.surface_file import read_surface, write_surface
 from ghrtf_array.options import option_specs
 from ghrtf_array.paths import user_path
 from ghrtf_array.progress import Progress, no_progress
@@ -29,6 +32,11 @@ from ghrtf_array.progress import Progress, no_progress
 _log = logging.getLogger(__name__)
 
 _CACHE_BYTES = 4e9
+
+
+MAX_ELEMENTS = 500_000
+_RECIPE = 4
+"""Raised whenever `prepare` changes its results, so that cached ones are passed over."""
 
 
 def head_database(
@@ -71,14 +79,14 @@ def head_surface(head: PathLike, head_options: HeadOptions, options: SolveOption
         cad, options, lambda count, area: memory.check_fits(count, area, options)
     )
     wavelength = options.sound_speed / options.top_frequency
-    if options.elements and resolution.shortest_wavelength(surface) > wavelength:
+    if options.elements and shortest_wavelength(surface) > wavelength:
         _log.warning(
             "With %d elements, results can be trusted from 0 to %.0f Hz only. "
             "%g Hz takes about %d.",
             len(surface),
-            options.sound_speed / resolution.shortest_wavelength(surface),
+            options.sound_speed / shortest_wavelength(surface),
             options.top_frequency,
-            resolution.elements_needed(surface, wavelength),
+            elements_needed(surface, wavelength),
         )
     return surface
 
@@ -163,3 +171,56 @@ def _check_agrees(
                     f"{head} is already solved, so {flag} cannot change it. "
                     f"Leave {flag} out, or give the mesh in place of the folder."
                 )
+
+
+def load_head(head: str | Path, options: HeadOptions, elements: int) -> Surface:
+    """Return the closed outer surface of a mesh file, a URDF link, or "head", the bundled one."""
+    return prepared_surface(read_cad(head, options), elements)
+
+
+def surface_to_solve(
+    cad: Cad, options: SolveOptions, check: Callable[[int, float], None] = lambda count, area: None
+) -> Surface:
+    """Return a surface of `options.elements`, or else one fine enough for the top frequency.
+
+    `check` may refuse each element count before it is meshed. Its area is 0 until it is known.
+    """
+    elements = options.elements or head_elements(options.top_frequency)
+    check(elements, 0)
+    surface = prepared_surface(cad, elements)
+    wavelength = options.sound_speed / options.top_frequency
+    if options.elements or shortest_wavelength(surface) <= wavelength:
+        return surface
+    needed = elements_needed(surface, wavelength)
+    check(needed, float(surface.areas.sum()))
+    return prepared_surface(cad, needed)
+
+
+def prepared_surface(cad: Cad, elements: int) -> Surface:
+    """Return the closed outer surface of CAD that has been read. The result is cached."""
+    if elements > MAX_ELEMENTS:
+        raise InputError(
+            f"{elements:,} elements is over {MAX_ELEMENTS:,}, the limit. Ask for fewer."
+        )
+    mesh = cad.mesh
+    key = hashlib.sha256(repr((_RECIPE, int(elements), mesh.frame, cad.is_prepared)).encode())
+    for array in (mesh.vertices, mesh.faces, mesh.invented):
+        key.update(array.tobytes())
+    cached = cache_folder() / "surfaces" / f"{key.hexdigest()[:32]}.ply"
+    surface = None
+    with suppress(InputError):  # Absent or damaged.
+        surface = read_surface(cached)
+    if surface is None:
+        surface = prepare(mesh, elements, trusted=cad.is_prepared)
+        with suppress(InputError):  # A full cache only costs time.
+            write_surface(cached, surface)
+
+    distance, place = farthest_left_out(surface, mesh)
+    if distance > max(1.5 * surface.edge_lengths.mean(), 0.05 * surface.radius):
+        _log.warning(
+            "CAD at (%.3f, %.3f, %.3f) m stands %.0f mm out of the surface, and is left out. "
+            "If it matters, join it to the head or ask for more elements.",
+            *place,
+            1000 * distance,
+        )
+    return surface

@@ -20,8 +20,7 @@ from ghrtf_array.bem.boundary import BoundaryOperator
 from ghrtf_array.bem.database import Database, Solution
 from ghrtf_array.bem.dense import dense_system
 from ghrtf_array.bem.fast.basis import first_vectors, mending_vectors
-from ghrtf_array.bem.fast.reduced import ReducedModel
-from ghrtf_array.bem.fast.residual import Check, Trial, check_trials
+from ghrtf_array.bem.fast.reduced import Check, ReducedModel, Trial, check_trials
 from ghrtf_array.bem.harmonics import degree_needed, incident_harmonics
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError

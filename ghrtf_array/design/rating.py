@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bem.database import Database
-from ghrtf_array.bem.points import point_pressure
+from ghrtf_array.bem.database import Database, point_pressure
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import Goal, exact_ranks
 from ghrtf_array.design.metrics import Performance, predict_performance

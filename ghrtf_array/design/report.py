@@ -18,7 +18,7 @@ from ghrtf_array.design.rating import RatedHead, Rating, rate_model, rate_on_hea
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.mesh.picture import CLAY
+from ghrtf_array.mesh.report import CLAY
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.report.page import number, write_page

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ghrtf_array.arrays import Floats, Mask
 from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.mesh.closest import TriangleTree
-from ghrtf_array.mesh.picture import CLAY, draw_head
+from ghrtf_array.mesh.report import CLAY, draw_head
 from ghrtf_array.report.charts import GREEN, INK, chart, subplots
 
 RANK_COLOURS = "viridis"

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ghrtf_array.arrays import Floats, Indices
-from ghrtf_array.compiled import compiled
+from ghrtf_array.compiled import Vector, along, compiled, cross, dot, minus, row
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.mesh.vectors import Vector, along, cross, dot, minus, row
 
 _LEAF_TRIANGLES = 2
 _STACK = 64

@@ -7,8 +7,7 @@ counter-clockwise seen from outside. A vertex that has been removed has none.
 import numpy as np
 
 from ghrtf_array.arrays import Floats, Indices
-from ghrtf_array.compiled import compiled
-from ghrtf_array.mesh.vectors import Vector, along, cross, dot, minus, row
+from ghrtf_array.compiled import Vector, along, compiled, cross, dot, minus, row
 
 MOST_NEIGHBOURS = 24
 _VALENCE, _ANGLES, _CHOSEN = range(3)

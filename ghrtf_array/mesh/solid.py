@@ -9,12 +9,11 @@ from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
 from ghrtf_array.arrays import Floats, Mask
-from ghrtf_array.compiled import compiled
+from ghrtf_array.compiled import along, compiled, dot, minus, row
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.mesh.checks import largest_part
 from ghrtf_array.mesh.remesh import plain_surface
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.mesh.vectors import along, dot, minus, row
 
 _VIEWPOINTS_ACROSS = 44
 _RAYS = 96

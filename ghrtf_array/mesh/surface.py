@@ -1,13 +1,19 @@
-"""The closed triangle surface that sound meets."""
+"""The closed triangle surface that sound meets, and the rule of six elements to a wavelength."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats, Indices, Mask
+
+_ELEMENTS_PER_WAVELENGTH = 6
+_PAPER_ELEMENTS, _PAPER_TOP_FREQUENCY = 6872, 5000
+_FEWEST_ELEMENTS = 1500
+"""Below this a head loses its shape, whatever the wavelength."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +77,19 @@ class Surface:
     def volume(self) -> float:
         """In cubic metres; negative if the faces wind the wrong way."""
         return float(np.sum((self.centroids - self.centre) * self.area_vectors) / 3)
+
+
+def head_elements(top_frequency: float) -> int:
+    """Return the paper's element count, scaled to `top_frequency` in Hz."""
+    scaled = _PAPER_ELEMENTS * (top_frequency / _PAPER_TOP_FREQUENCY) ** 2
+    return max(_FEWEST_ELEMENTS, round(scaled))
+
+
+def shortest_wavelength(surface: Surface) -> float:
+    """Return the shortest wavelength, in metres, that spans six of all but the longest edges."""
+    return _ELEMENTS_PER_WAVELENGTH * float(np.percentile(surface.edge_lengths, 90))
+
+
+def elements_needed(surface: Surface, wavelength: float) -> int:
+    """Return how many elements would let a mesh of this body meet the rule, with a little over."""
+    return math.ceil(1.06 * len(surface) * (shortest_wavelength(surface) / wavelength) ** 2)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.mesh.picture import draw_head, view_axes
+from ghrtf_array.mesh.report import draw_head, view_axes
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.report.charts import BLUE, INK, chart, subplots
 from ghrtf_array.study.experiments import Study

@@ -9,9 +9,9 @@ import soundfile
 from support.builds import Build, found_faults
 
 from ghrtf_array.air import speed_of_sound_at
-from ghrtf_array.bem.head_job import load_head
 from ghrtf_array.bem.head_model import head_model
 from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import load_head
 from ghrtf_array.directions import from_angles
 from ghrtf_array.hardware.takes import Measurements, Take
 from ghrtf_array.hardware.validation import validation

@@ -8,7 +8,7 @@ import trimesh
 from matplotlib.image import imread
 from support import cad
 
-from ghrtf_array.bem.head_job import load_head
+from ghrtf_array.bem.solve_job import load_head
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.mesh.surface_file import read_surface

@@ -7,8 +7,8 @@ from support import cad, shapes
 from support.cad import RADII, assert_fit_to_solve, block, egg, joined, without
 
 from ghrtf_array.mesh import checks as mesh_checks
+from ghrtf_array.mesh.checks import distances_from_cad, farthest_left_out, invented_patches
 from ghrtf_array.mesh.closest import wall_thickness
-from ghrtf_array.mesh.deviation import distances_from_cad, farthest_left_out, invented_patches
 from ghrtf_array.mesh.prepare import prepare
 from ghrtf_array.mesh.remesh import plain_surface
 

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.bem.boundary import BoundaryOperator
-from ghrtf_array.bem.fast.patches import bisected, skeleton
+from ghrtf_array.bem.fast.static_solver import bisected, skeleton
 from ghrtf_array.bem.kernels import add_remainder_products, wave_remainder
 from ghrtf_array.threads import blocks, parallel_map
 

@@ -11,12 +11,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import lapack, lu_factor, lu_solve, solve_triangular
 from scipy.spatial import cKDTree
 
 from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.bem.boundary import BoundaryOperator
-from ghrtf_array.bem.fast.patches import bisected, skeleton
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.threads import blocks, parallel_map
 
@@ -150,3 +149,21 @@ class StaticSolver:
         columns = weights * self._operator.static(sample, inside)
         rows = weights * self._operator.static(inside, sample).T
         return columns.T @ columns + rows.T @ rows
+
+
+def skeleton(gram: Floats, tolerance: float) -> tuple[Indices, Indices, Floats]:
+    """Return kept and spare columns, and the (kept, spare) mix that gives one from the other."""
+    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=tolerance**2)
+    rank = min(max(rank, 1), len(gram) - 1)
+    mix = solve_triangular(factor[:rank, :rank], factor[:rank, rank:], check_finite=False)
+    return pivots[:rank] - 1, pivots[rank:] - 1, mix.astype(np.float32)
+
+
+def bisected(points: Floats, most: int) -> list[Indices]:
+    """Halve `points` along their longest side until no part has over `most`; siblings adjoin."""
+    leaves = [np.arange(len(points))]
+    while len(leaves[0]) > most:
+        along = (points[leaf, np.ptp(points[leaf], axis=0).argmax()] for leaf in leaves)
+        ordered = [leaf[np.argsort(key)] for leaf, key in zip(leaves, along, strict=True)]
+        leaves = [half for leaf in ordered for half in np.array_split(leaf, 2)]
+    return leaves

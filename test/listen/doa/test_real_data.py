@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import fftconvolve, resample_poly, stft
 from support.scenes import RATE, median_error, strongest
 
-from ghrtf_array.bem.head_job import load_head
 from ghrtf_array.bem.head_model import head_model
 from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import load_head
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
 from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
