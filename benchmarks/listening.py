@@ -21,7 +21,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.tracks import Tracks
@@ -33,6 +32,7 @@ from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.model.array_model import ArrayModel, plane_waves
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.model.ideal import sampled_model
+from ghrtf_array.paths import bundled_file
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
 from ghrtf_array.simulate.speech_file import bundled_speech, read_speech

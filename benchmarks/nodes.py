@@ -24,9 +24,9 @@ from support.ros import Graph, qos
 from support.virtual_audio import VirtualDevice
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, Talker, render
 from ghrtf_array.simulate.speech_file import bundled_speech

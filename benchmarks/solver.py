@@ -30,11 +30,11 @@ from ghrtf_array.bem.dense import dense_pressure
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solve_job import load_head
 from ghrtf_array.bem.solver import solve
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import horizontal_directions, median_directions, sphere_directions
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
+from ghrtf_array.paths import bundled_file
 
 DIRECTIONS = np.vstack([horizontal_directions(), median_directions(), sphere_directions(240)])
 SOLVED_FREQUENCIES = 50

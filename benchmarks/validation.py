@@ -20,12 +20,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from support import builds
 
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import from_angles
 from ghrtf_array.hardware.calibration import calibrate
 from ghrtf_array.hardware.plan import plan_directions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Scene, Talker, render
 from ghrtf_array.simulate.speech_file import bundled_speech

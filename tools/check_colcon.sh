@@ -19,7 +19,7 @@ set +u && source install/setup.bash && set -u
 programs=install/ghrtf_array/lib/ghrtf_array
 ls "$programs"/{design,capture,replay,doa,beamformer}_node >/dev/null
 ls install/ghrtf_array/share/ghrtf_array/launch/robot.launch.xml >/dev/null
-array=$(python -c 'from ghrtf_array.bundled import bundled_file as f; print(f("data/array.sofa"))')
+array=$(python -c 'from ghrtf_array.paths import bundled_file as f; print(f("data/array.sofa"))')
 [[ $array == "$(pwd -P)"/install/* ]]
 "$programs/ghrtf" simulate "$array" --duration 2 --rt60 0 --out talk.wav
 "$programs/ghrtf" locate "$array" talk.wav | tail -n 1

@@ -17,8 +17,7 @@ from ghrtf_array.bem.database import Database, fingerprint
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solver import solve
 from ghrtf_array.errors import InputError
-from ghrtf_array.files.access import PathLike, check_output
-from ghrtf_array.files.cache import cache_folder
+from ghrtf_array.files.access import PathLike, cache_folder, check_output
 from ghrtf_array.mesh.cad_file import Cad, read_cad
 from ghrtf_array.mesh.checks import farthest_left_out
 from ghrtf_array.mesh.options import HeadOptions

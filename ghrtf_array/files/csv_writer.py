@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ghrtf_array.files import cells
+from ghrtf_array.files import table_cells
 from ghrtf_array.files.access import PathLike, write_text
 
 
@@ -32,4 +32,4 @@ def _csv_cell(value: object) -> str:
         return "" if math.isnan(value) else f"{value + 0.0:.9g}"
     text = "" if value is None else str(value)
     is_number = re.fullmatch(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?", text)
-    return text if is_number else cells.guard_formula(text)
+    return text if is_number else table_cells.guard_formula(text)

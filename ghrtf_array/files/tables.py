@@ -15,9 +15,9 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.files import cells
+from ghrtf_array.files import table_cells
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.files.cells import UNITS, Quantity
+from ghrtf_array.files.table_cells import UNITS, Quantity
 from ghrtf_array.files.table_rows import Row, first_rows, split_lines, split_rows
 from ghrtf_array.files.text import read_text
 from ghrtf_array.paths import user_path
@@ -39,7 +39,9 @@ class Column:
     def unit_in(self, heading: str) -> str | None:
         """Return the unit in `heading`, which may be empty, or None if it is another column's."""
         names = {name.replace("_", "") for name in (self.name, *self.aliases)}
-        return next((unit for name, unit in cells.heading_readings(heading) if name in names), None)
+        return next(
+            (unit for name, unit in table_cells.heading_readings(heading) if name in names), None
+        )
 
 
 Found = dict[str, tuple[Column, int, str]]
@@ -67,7 +69,7 @@ class Table:
 
     def text(self, name: str) -> list[str]:
         """Return a column's cells, trimmed."""
-        return [cells.unguard_formula(cell) for cell in self._cells(name)]
+        return [table_cells.unguard_formula(cell) for cell in self._cells(name)]
 
     def numbers(self, name: str, *, blanks: bool = False) -> Floats:
         """Return a column (rows,) in metres, degrees or seconds. With `blanks`, gaps are NaN."""
@@ -75,9 +77,9 @@ class Table:
         factors = {"": 1.0, **UNITS[column.quantity]}
         values = np.full(len(self), math.nan)
         for row, cell in enumerate(self._cells(name)):
-            if blanks and cells.tidy(cell) in ("", "-", "nan", "na", "n/a", "none", "null"):
+            if blanks and table_cells.tidy(cell) in ("", "-", "nan", "na", "n/a", "none", "null"):
                 continue
-            number = cells.parse_number(cell)
+            number = table_cells.parse_number(cell)
             if number is None:
                 raise self.error(row, f"{name} is {cell[:40]!r}. Write a number there.")
             unit = number[1] or heading_unit
@@ -199,7 +201,7 @@ def _match(header: Sequence[str], columns: Sequence[Column]) -> Found:
 def _fits(row: Sequence[str], found: Found) -> bool:
     """Whether the row has a number wherever one is required."""
     return all(
-        place < len(row) and cells.parse_number(row[place]) is not None
+        place < len(row) and table_cells.parse_number(row[place]) is not None
         for column, place, _ in found.values()
         if column.required and column.quantity is not Quantity.TEXT
     )
@@ -217,7 +219,7 @@ def _is_title(row: Sequence[str], line: str, width: int) -> bool:
     """Whether it is safe to skip: neither an unknown header, nor a row with a typing error."""
     if row[0].startswith("#"):
         return not _SHEET_ERROR.fullmatch(row[0])
-    numbers = sum(cells.parse_number(word) is not None for word in re.split(r"[\s,;|]", line))
+    numbers = sum(table_cells.parse_number(word) is not None for word in re.split(r"[\s,;|]", line))
     return len(row) != width and numbers < 2
 
 
@@ -226,7 +228,7 @@ def _units_row(row: Sequence[str], found: Found) -> Found | None:
     result = dict(found)
     for name, (column, place, _) in found.items():
         if UNITS[column.quantity]:
-            unit = cells.tidy(row[place]).strip("[]() ") if place < len(row) else ""
+            unit = table_cells.tidy(row[place]).strip("[]() ") if place < len(row) else ""
             if unit not in UNITS[column.quantity]:
                 return None
             result[name] = (column, place, unit)
@@ -252,9 +254,9 @@ def _check_thousands(table: Table) -> None:
     everything = "".join(itertools.chain(*columns))
     if "," not in everything or "." not in everything:
         return
-    certain = {cells.decimal_mark(cell) for cell in itertools.chain(*columns)}
+    certain = {table_cells.decimal_mark(cell) for cell in itertools.chain(*columns)}
     for row, cell in itertools.chain(*map(enumerate, columns)):
-        if (mark := cells.doubtful_mark(cell)) and certain - {""} != {mark}:
+        if (mark := table_cells.doubtful_mark(cell)) and certain - {""} != {mark}:
             raise table.error(
                 row, f"{cell} may be in thousands. Use one decimal mark, and no grouping."
             )

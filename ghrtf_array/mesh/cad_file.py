@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import existing_file
 from ghrtf_array.files.urdf import Robot, Visual
@@ -19,7 +18,7 @@ from ghrtf_array.mesh.options import METRES_PER_UNIT, HeadOptions
 from ghrtf_array.mesh.remesh import plain_surface
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.mesh.surface_file import read_surface
-from ghrtf_array.paths import user_path
+from ghrtf_array.paths import bundled_file, user_path
 
 _log = logging.getLogger(__name__)
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import spherical_jn, spherical_yn
 
 from ghrtf_array.air import SPEED_OF_SOUND
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import normalised, sphere_directions
 from ghrtf_array.model.array_model import ArrayModel, plane_waves
-from ghrtf_array.model.sphere import sphere_pressure
 
 SAMPLE_RATE = 16000.0
 DIRECTIONS = 2562
@@ -100,3 +100,32 @@ def _window(taps: int, fade: int = 22) -> Floats:
     """Fade both ends, so that the cut at 8 kHz does not ripple through the band."""
     from_end = np.minimum(np.arange(taps) + 1, taps - np.arange(taps))
     return np.sin(np.pi / 2 * np.minimum(from_end / fade, 1)) ** 2
+
+
+def sphere_pressure(
+    radius: float,
+    points: Floats,
+    directions: Floats,
+    frequencies: Floats,
+    speed_of_sound: float = SPEED_OF_SOUND,
+) -> Complexes:
+    """Return pressure (frequencies, directions, points) relative to the free field at the centre.
+
+    `points` (points, 3) are taken from the centre, and only their direction counts.
+    """
+    sizes = 2 * np.pi * np.asarray(frequencies, dtype=float) * radius / speed_of_sound
+    strengths = [_mode_strengths(size) for size in sizes]
+    orders = max(map(len, strengths))
+    series = np.array([np.pad(modes, (0, orders - len(modes))) for modes in strengths])
+    legendre = np.polynomial.legendre.legvander(directions @ normalised(points).T, orders - 1)
+    return np.tensordot(series, legendre, axes=(1, 2))
+
+
+def _mode_strengths(size: float) -> Complexes:
+    """Return the weight of each Legendre polynomial for a sphere of `size` = k a."""
+    if size < 1e-9:
+        return np.ones(1, complex)
+    order = np.arange(int(size + 6 * size ** (1 / 3)) + 6)
+    # Where a delay is exp(-j w t), outgoing waves are Hankel functions of the second kind.
+    outgoing_slope = spherical_jn(order, size, True) - 1j * spherical_yn(order, size, True)
+    return (2 * order + 1) * 1j ** (order - 1) / (size**2 * outgoing_slope)

@@ -7,12 +7,12 @@ from pathlib import Path
 from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.audio.stream import MAX_CHANNELS, SAMPLE_RATES, InputOptions
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import Options, option, option_specs
+from ghrtf_array.paths import bundled_file
 
 
 @dataclass(frozen=True)

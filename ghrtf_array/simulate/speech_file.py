@@ -4,9 +4,9 @@ from functools import cache
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.resample import resample
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike
+from ghrtf_array.paths import bundled_file
 from ghrtf_array.recordings.audio_files import read_audio
 
 VOICES = 6

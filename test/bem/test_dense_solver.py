@@ -7,7 +7,7 @@ from support.shapes import RADIUS, box, relative_error, sphere
 from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
 from ghrtf_array.bem.dense import dense_pressure
 from ghrtf_array.directions import sphere_directions
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 
 DIRECTIONS = sphere_directions(12)
 FIRST_ZEROS_OF_SPHERICAL_BESSEL = [np.pi, 4.493409]

@@ -15,7 +15,7 @@ from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solver import solve
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.errors import InputError
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 
 DIRECTIONS = sphere_directions(40)
 COARSE_BAND = {"top_frequency": 3600, "frequency_step": 600}

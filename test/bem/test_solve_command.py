@@ -22,7 +22,7 @@ from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.options import HeadOptions
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 
 STORED = Path(__file__).parents[1] / "stored"
 DIRECTIONS = sphere_directions(10)

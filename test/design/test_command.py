@@ -11,7 +11,6 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 from support.browser import open_report
 
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.cli.main import main
 from ghrtf_array.design.options import DESIGN_OPTIONS, build_job
 from ghrtf_array.design.rank import array_rank
@@ -20,6 +19,7 @@ from ghrtf_array.mesh.closest import closest_points
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.formats.geometry_options import GeometryOptions
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
 
 HOSTILE = '</script><img src=x onerror="alert(1)">&'
 FILES = {"array.sofa", "mics.csv", "mics.urdf", "robot.yaml", "design.json", "report.html"}

@@ -7,7 +7,7 @@ from support.shapes import RADIUS, relative_error, sphere
 
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.model.formats.sofa import read_model
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 
 POINTS = RADIUS * sphere_directions(5)
 DIRECTIONS = sphere_directions(77)

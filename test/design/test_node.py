@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.ros import Graph
 
-from ghrtf_array.bundled import bundled_file
+from ghrtf_array.paths import bundled_file
 
 pytestmark = pytest.mark.ros
 

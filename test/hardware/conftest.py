@@ -2,8 +2,8 @@
 
 import pytest
 
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.beam.beamformer import Beamformer
 from ghrtf_array.listen.doa.localiser import Localiser
@@ -11,6 +10,7 @@ from ghrtf_array.listen.noise import NoiseRecorder
 from ghrtf_array.listen.noise_file import read_noise, write_noise
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
 
 
 @pytest.mark.parametrize("microphones", [[0, 1], list(range(8)), 3 * list(range(8))], ids=len)

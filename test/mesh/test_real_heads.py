@@ -9,9 +9,9 @@ import trimesh
 from support.cad import as_trimesh, assert_fit_to_solve, winding_numbers
 
 from ghrtf_array.bem.solve_job import load_head
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.mesh.closest import wall_thickness
 from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.paths import bundled_file
 
 # File: metres per unit, through-holes.
 HEADS = {

@@ -8,7 +8,7 @@ from support.sofa import write_foreign_sofa
 from ghrtf_array.directions import from_angles, horizontal_directions, sphere_directions, to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.model.formats.sofa import read_model
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 
 RADIUS = 0.08
 POSITIONS = RADIUS * from_angles([80, -100, 10], [0, 10, 60])

@@ -12,7 +12,7 @@ from support.properties import seeded
 from ghrtf_array.design.rank import effective_rank
 from ghrtf_array.directions import angle_between, sphere_directions
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 from ghrtf_array.study.conditions import CHANCE_ERROR, SNAPSHOTS
 from ghrtf_array.study.measures import mean_sensitivity, squared_music_error, white_noise
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ghrtf_array.bundled import bundled_file
+from ghrtf_array.paths import bundled_file
 
 SHARE = bundled_file("package.xml").parent
 _ATTRIBUTES = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ghrtf_array.directions import from_angles, sphere_directions
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 
 RADIUS = 0.0875
 POSITIONS = RADIUS * sphere_directions(8)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
-from ghrtf_array.files.cells import plain_number
+from ghrtf_array.files.table_cells import plain_number
 
 
 def read_acoular_geometry(root: ElementTree.Element, file: Path) -> tuple[list[str], Floats]:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import fnmatch
+import itertools
 import logging
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,18 +16,17 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import MAX_CHANNELS
-from ghrtf_array.errors import InputError
+from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.files.cells import UNITS, Quantity, parse_number
+from ghrtf_array.files.table_cells import UNITS, Quantity, parse_number
 from ghrtf_array.files.tables import Column, Table, read_table
-from ghrtf_array.files.text import parse_xml, read_text
+from ghrtf_array.files.text import natural_order, parse_xml, read_text
 from ghrtf_array.files.urdf import Robot
 from ghrtf_array.model.array_model import MAX_MICROPHONES, default_names
 from ghrtf_array.model.formats.acoular import read_acoular_geometry
 from ghrtf_array.model.formats.geometry_options import GeometryOptions
 from ghrtf_array.model.formats.odas import read_odas_geometry
 from ghrtf_array.model.formats.sofa import read_model
-from ghrtf_array.model.formats.urdf_microphones import carrying_link, microphone_links
 from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)
@@ -44,6 +46,9 @@ _MIN_MILLIMETRES = 40.0
 _MAX_REACH = 20.0
 _SAME_POINT = 1e-4
 """In metres."""
+
+
+_WORDS = {"mic", "mike", "micro", "microphone"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,3 +188,50 @@ def _check(microphones: Microphones, file: Path) -> None:
     for channel, count in Counter(microphones.channels or ()).most_common(1):
         if count > 1:
             raise InputError(f"{file} gives channel {channel} to {count} microphones. Correct it.")
+
+
+def microphone_links(robot: Robot, patterns: Sequence[str]) -> list[str]:
+    """Return the links that `patterns` name, or else those that are named as microphones."""
+    links = sorted(robot.links, key=natural_order)
+    chosen: list[str] = []
+    for pattern in patterns:
+        matches = [pattern] if pattern in links else fnmatch.filter(links, pattern)
+        if not matches:
+            raise InputError(f"{robot.file} has no link {pattern!r}. {suggestion(pattern, links)}")
+        chosen += [link for link in matches if link not in chosen]
+    if patterns:
+        return chosen
+    named = [link for link in links if _WORDS & _words(link)]
+    # A link such as mic_board only carries them.
+    carriers = {above for link in named for above in robot.ancestry(link)[1:]}
+    chosen = [link for link in named if link not in carriers]
+    if not chosen:
+        raise InputError(f"{robot.file} has no link named as a microphone. Give --mic-frames.")
+    _log.info("Microphones, in channel order: %s.", ", ".join(chosen))
+    return chosen
+
+
+def carrying_link(robot: Robot, microphones: Sequence[str]) -> str:
+    """Return the head to which all `microphones` are fixed, or else the nearest link that is."""
+    chains = [_fixed_ancestry(robot, link) for link in microphones]
+    for link, chain in zip(microphones, chains, strict=True):
+        if chain[-1] != chains[0][-1]:
+            raise InputError(
+                f"{robot.file}: {link} can move against {microphones[0]}. "
+                "Choose microphones on one rigid body with --mic-frames."
+            )
+    shared = set.intersection(*map(set, chains))
+    carriers = [link for link in chains[0] if link in shared and link not in microphones]
+    heads = [link for link in carriers if "head" in _words(link)]
+    return (heads[::-1] or carriers or chains[0][-1:])[0]
+
+
+def _fixed_ancestry(robot: Robot, link: str) -> list[str]:
+    """Return `link` and its ancestors, up to the first joint that moves."""
+    chain = robot.ancestry(link)
+    fixed = itertools.takewhile(lambda name: robot.joints[name].kind == "fixed", chain[:-1])
+    return chain[: len(list(fixed)) + 1]
+
+
+def _words(name: str) -> set[str]:
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}

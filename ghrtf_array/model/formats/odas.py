@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import MAX_CHANNELS
 from ghrtf_array.errors import InputError
-from ghrtf_array.files.cells import plain_number
-from ghrtf_array.model.formats.libconfig import parse_libconfig
+from ghrtf_array.files.table_cells import plain_number
 
 _WORKING_RATE = 16000
 _MICROPHONE = Template("""\
@@ -80,6 +81,17 @@ classify = {
 """)
 
 
+_MAX_DEPTH = 20
+_TOKEN = re.compile(
+    r"""(?P<skip>[\s,;]+|(?:\#|//)[^\n]*|/\*.*?(?:\*/|\Z))
+      | "(?:[^"\\]|\\.)*"?
+      | [-+.\w*]+
+      | .""",
+    re.VERBOSE | re.DOTALL,
+)
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
 def read_odas_geometry(text: str, file: Path) -> tuple[Floats, tuple[int, ...] | None]:
     """Return the positions (microphones, 3), and each one's channel from 1 if there is a map."""
     settings = parse_libconfig(text, file)
@@ -128,3 +140,42 @@ def odas_configuration(
 def _floats(values: Floats) -> str:
     """ODAS tells a float from an integer by its point."""
     return ", ".join(f"{value:+.6f}" for value in values)
+
+
+def parse_libconfig(text: str, file: Path) -> dict[str, Any]:
+    """Return groups as dicts, lists and arrays as lists, and every other value as its text."""
+    return _Parser(text, file).group("", 0)
+
+
+class _Parser:
+    def __init__(self, text: str, file: Path) -> None:
+        self._text, self._file, self._place = text, file, 0
+        self._tokens = (token for token in _TOKEN.finditer(text) if not token["skip"])
+
+    def group(self, closer: str, depth: int) -> dict[str, Any]:
+        settings = {}
+        while (name := self._next()) != closer:
+            if name.startswith('"'):  # The continuation of a text.
+                continue
+            if not name[:1].isalpha() or self._next() not in ("=", ":"):
+                raise self._error("a setting such as 'name = value;'")
+            settings[name] = self._value(self._next(), depth)
+        return settings
+
+    def _value(self, token: str, depth: int) -> Any:
+        if token not in _CLOSERS or depth > _MAX_DEPTH:
+            if not re.match(r'[-+."\w]', token):
+                raise self._error("a value")
+            return token.strip('"')
+        if token == "{":
+            return self.group("}", depth + 1)
+        return [self._value(item, depth + 1) for item in iter(self._next, _CLOSERS[token])]
+
+    def _next(self) -> str:
+        token = next(self._tokens, None)
+        self._place = token.start() if token else len(self._text)
+        return token[0] if token else ""
+
+    def _error(self, wanted: str) -> InputError:
+        line = self._text.count("\n", 0, self._place) + 1
+        return InputError(f"{self._file}, line {line}: expected {wanted}. Check the brackets.")

@@ -14,7 +14,7 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.listen.beam.beamformer import Beamformer
 from ghrtf_array.listen.noise import NoiseRecorder
 from ghrtf_array.listen.options import BeamOptions
-from ghrtf_array.model.sphere import sphere_pressure
+from ghrtf_array.model.ideal import sphere_pressure
 from ghrtf_array.simulate.scene import Fan
 
 LOOK = (33.0, 14.0)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.scenes import RATE, errors_while_speaking, ids, scene, talker
 
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
 from ghrtf_array.simulate.scene import Fan
 
 pytestmark = pytest.mark.slow
