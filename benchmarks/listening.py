@@ -33,9 +33,9 @@ from ghrtf_array.model.array_model import ArrayModel, plane_waves
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.model.ideal import sampled_model
 from ghrtf_array.paths import bundled_file
+from ghrtf_array.simulate.job import bundled_speech, read_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
-from ghrtf_array.simulate.speech_file import bundled_speech, read_speech
 from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000

@@ -24,7 +24,7 @@ def calibrate(array: Path, measurements: Path, out: Path, **values: object) -> i
     Example:
       ghrtf calibrate array.sofa takes --out calibrated.sofa
     """
-    from ghrtf_array.hardware.calibrate_job import calibrate as calibrate_array
+    from ghrtf_array.hardware.job import calibrate as calibrate_array
 
     takes = build_options(TakeOptions, given(values))
     options = build_options(CalibrateOptions, given(values))

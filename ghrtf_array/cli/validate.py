@@ -24,7 +24,7 @@ def validate(array: Path, measurements: Path, out: Path, **values: object) -> in
     Example:
       ghrtf validate array.sofa takes --out check
     """
-    from ghrtf_array.hardware.validate_job import validate as validate_array
+    from ghrtf_array.hardware.job import validate as validate_array
 
     options = build_options(TakeOptions, given(values))
     tolerances = build_options(Tolerances, given(values))

@@ -11,12 +11,11 @@ from pathlib import Path
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import AudioStream, InputOptions
 from ghrtf_array.errors import InputError
-from ghrtf_array.evaluate.activity import LevelMeter
 from ghrtf_array.evaluate.bag_estimates import estimate_topic, estimate_topics, recorded_tracks
 from ghrtf_array.evaluate.options import Limits, ScoreOptions, TruthOptions
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.tracks import TrackRecorder, Tracks
-from ghrtf_array.evaluate.truth import Truth
+from ghrtf_array.evaluate.truth import LevelMeter, Truth
 from ghrtf_array.evaluate.truth_search import check_overlap, find_truth, head_frame
 from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.options import LocateOptions, NoiseOptions

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.directions import angle_between, to_angles
+from ghrtf_array.directions import angle_between, from_angles, to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import check_output
 from ghrtf_array.hardware import sweep
@@ -24,7 +24,6 @@ from ghrtf_array.hardware.measurements_file import (
     write_entries,
 )
 from ghrtf_array.hardware.options import MeasureOptions
-from ghrtf_array.hardware.plan import in_words, plan_directions
 from ghrtf_array.hardware.sweep import SweepResponse
 from ghrtf_array.hardware.sweep_rig import Rig
 from ghrtf_array.recordings.audio_files import write_audio
@@ -41,6 +40,10 @@ _LATENCY_SECONDS, _PHONE_SECONDS = 1.5, 8.0
 _VOLUME_STEP, _MOST_RISE, _LOUDEST = 6.0, 18.0, -3.0
 _ATTEMPTS = 4
 _SAME_DEGREES = 0.05
+
+
+_ABOVE, _BELOW = 30.0, -20.0
+"""Degrees. Any lower, and the floor's echo would follow the direct sound too closely."""
 
 
 def planned(options: MeasureOptions) -> Floats:
@@ -216,3 +219,24 @@ def _write_sweep(out: Path) -> Path:
 def _file_name(direction: Floats) -> str:
     azimuth, elevation = np.round(to_angles(direction), 2) + 0.0
     return f"az{azimuth:+04g}_el{elevation:+03g}.wav"
+
+
+def plan_directions(count: int) -> Floats:
+    """Return (count, 3) directions at three heights, so that a stand is set only three times."""
+    above, below = (count + 1) // 4, count // 4 if count > 5 else 0
+    rings = [(count - above - below, 0.0, 0.0), (above, _ABOVE, 0.25), (below, _BELOW, 0.75)]
+    azimuths = [(np.arange(size) + start) * 360 / max(size, 1) for size, _, start in rings]
+    elevations = [np.full(size, elevation) for size, elevation, _ in rings]
+    return from_angles(np.rint(np.concatenate(azimuths)), np.concatenate(elevations))
+
+
+def in_words(direction: Floats) -> str:
+    """Return, for example, "45 degrees to the robot's left, 30 degrees up"."""
+    azimuth, elevation = (round(float(angle), 1) for angle in to_angles(direction))
+    side = "left" if azimuth > 0 else "right"
+    around = {0.0: "straight ahead", 180.0: "straight behind"}.get(
+        abs(azimuth), f"{abs(azimuth):g} degrees to the robot's {side}"
+    )
+    if not elevation:
+        return f"{around}, level with the head"
+    return f"{around}, {abs(elevation):g} degrees {'up' if elevation > 0 else 'down'}"

@@ -21,7 +21,7 @@ from ghrtf_array.study.conditions import (
     SIZES,
 )
 from ghrtf_array.study.summary import Summary
-from ghrtf_array.study.verdicts import Claim, Figure
+from ghrtf_array.study.verdicts import Claim, Finding
 
 _ABOUT = 1.5
 """A value is "about" the paper's if it is within this factor of it."""
@@ -31,21 +31,21 @@ _STRIP, _CAP = math.sin(math.radians(30)), math.sin(math.radians(45))
 _SATURATED = CHANCE_ERROR / 2
 
 
-def _about(key: str, label: str, value: float, paper: float) -> Figure:
-    return Figure(key, label, value, paper / _ABOUT, paper * _ABOUT, paper)
+def _about(key: str, label: str, value: float, paper: float) -> Finding:
+    return Finding(key, label, value, paper / _ABOUT, paper * _ABOUT, paper)
 
 
-def _strips(summary: Summary) -> list[Figure]:
+def _strips(summary: Summary) -> list[Finding]:
     figures = []
     for name, axis in (("horizontal", 2), ("median", 1)):
         best = summary.maps[name] >= _quantile(summary, name, 0.8)
         share = 100 * _area_mean(summary, np.abs(summary.outwards[:, axis]) <= _STRIP, best)
         label = f"Best fifth of the surface within 30° of the {name} plane, for its sources (%)"
-        figures.append(Figure(f"{name}_strip_percent", label, share, least=80))
+        figures.append(Finding(f"{name}_strip_percent", label, share, least=80))
     return figures
 
 
-def _uniform_sources(summary: Summary) -> list[Figure]:
+def _uniform_sources(summary: Summary) -> list[Finding]:
     spreads = {
         name: _quantile(summary, name, 0.95) - _quantile(summary, name, 0.05)
         for name in summary.maps
@@ -54,9 +54,9 @@ def _uniform_sources(summary: Summary) -> list[Figure]:
     height, ranks = summary.outwards[:, 2], summary.maps["uniform"]
     belt = _area_mean(summary, ranks, np.abs(height) <= _STRIP)
     return [
-        Figure("spread_ratio", "Spread of rank, over the lesser of the other two", ratio, most=1),
+        Finding("spread_ratio", "Spread of rank, over the lesser of the other two", ratio, most=1),
         *(
-            Figure(
+            Finding(
                 f"{name}_lead",
                 f"Rank at the {name}, less that around the middle",
                 _area_mean(summary, ranks, sign * height >= _CAP) - belt,
@@ -67,7 +67,7 @@ def _uniform_sources(summary: Summary) -> list[Figure]:
     ]
 
 
-def _rank_gain(summary: Summary) -> list[Figure]:
+def _rank_gain(summary: Summary) -> list[Finding]:
     gains = dict(zip(SIZES, summary.ranks[BEST] - summary.ranks[RANDOM], strict=True))
     return [
         _about(f"gain_{size}", f"Rank above random, {size} microphones", gains[size], paper)
@@ -75,7 +75,7 @@ def _rank_gain(summary: Summary) -> list[Figure]:
     ]
 
 
-def _sensitivity_with_rank(summary: Summary) -> list[Figure]:
+def _sensitivity_with_rank(summary: Summary) -> list[Finding]:
     gains = summary.sensitivities[[ONE_LOWER, FIVE_LOWER]] - summary.sensitivities[BEST]
     low = summary.frequencies <= _LOW_FREQUENCY
     by_size = _mean(gains[:, _SMALL]) - _mean(gains[:, _LARGE])
@@ -84,14 +84,14 @@ def _sensitivity_with_rank(summary: Summary) -> list[Figure]:
     return [
         _about("gain_1_db", "Greatest gain from 1 dimension (dB)", one, 5),
         _about("gain_5_db", "Greatest gain from 5 dimensions (dB)", five, 25),
-        Figure(
+        Finding(
             "small_lead_db", "Gain with 2 to 4 microphones, less 7 to 10 (dB)", by_size, least=0
         ),
-        Figure("low_lead_db", "Gain up to 1 kHz, less that above (dB)", by_frequency, least=0),
+        Finding("low_lead_db", "Gain up to 1 kHz, less that above (dB)", by_frequency, least=0),
     ]
 
 
-def _sensitivity_against_random(summary: Summary) -> list[Figure]:
+def _sensitivity_against_random(summary: Summary) -> list[Finding]:
     low = summary.frequencies <= _LOW_FREQUENCY
     mean, median = (
         (levels[RANDOM] - levels[BEST])[_LARGE][:, low].max()
@@ -99,27 +99,27 @@ def _sensitivity_against_random(summary: Summary) -> list[Figure]:
     )
     label = "Greatest gain with 7 or 10 microphones up to 1 kHz, of means (dB)"
     return [
-        Figure("mean_gain_db", label, mean, least=25, paper=25),
-        Figure("median_gain_db", "The same, of medians (dB)", median),
+        Finding("mean_gain_db", label, mean, least=25, paper=25),
+        Finding("median_gain_db", "The same, of medians (dB)", median),
     ]
 
 
-def _lowest_error(summary: Summary) -> list[Figure]:
+def _lowest_error(summary: Summary) -> list[Finding]:
     margins = np.fmin.reduce(summary.errors[BEST + 1 :]) - summary.errors[BEST]
     pairs = zip(MUSIC_FREQUENCIES, CUTS["frequency"].of(margins), strict=True)
     everywhere = "Conditions, of all 216, in which no type does better (%)"
     return [
         *(
-            Figure(
+            Finding(
                 f"margin_{hertz}_deg", f"Lead over the next type at {hertz} Hz (°)", lead, least=0
             )
             for hertz, lead in pairs
         ),
-        Figure("lowest_percent", everywhere, 100 * np.mean(margins >= 0)),
+        Finding("lowest_percent", everywhere, 100 * np.mean(margins >= 0)),
     ]
 
 
-def _growing_advantage(summary: Summary) -> list[Figure]:
+def _growing_advantage(summary: Summary) -> list[Finding]:
     figures = []
     for name, words in (("snr", "SNR"), ("frequency", "frequency"), ("size", "size")):
         errors = CUTS[name].of(summary.errors)
@@ -130,28 +130,30 @@ def _growing_advantage(summary: Summary) -> list[Figure]:
             np.array([first > second for first, second in pairs if first != second])
         )
         label = f"Pairs in which the lower {words} has the greater advantage (%)"
-        figures.append(Figure(f"{name}_percent", label, share, least=75))
+        figures.append(Finding(f"{name}_percent", label, share, least=75))
     return figures
 
 
-def _chance(summary: Summary) -> list[Figure]:
+def _chance(summary: Summary) -> list[Finding]:
     bounds, worst = (CHANCE_ERROR - 2, CHANCE_ERROR + 2), summary.errors[BEST, 0, 0, 0]
     return [
-        Figure("error_deg", "Error with noise alone (°)", summary.chance_error, *bounds, paper=98),
-        Figure("hardest_deg", "Error with 2 microphones, 100 Hz and -20 dB SNR (°)", worst),
+        Finding("error_deg", "Error with noise alone (°)", summary.chance_error, *bounds, paper=98),
+        Finding("hardest_deg", "Error with 2 microphones, 100 Hz and -20 dB SNR (°)", worst),
     ]
 
 
-def _shape(summary: Summary) -> list[Figure]:
+def _shape(summary: Summary) -> list[Finding]:
     symmetric = 100 * summary.symmetric_share
     lead = summary.ranks[BEST, 0] - summary.mirrored_pair_rank
     apart = np.min(summary.spacings[BEST] / summary.spacings[RANDOM])
     return [
-        Figure("symmetric_percent", "Best arrays with mirror symmetry (%)", symmetric, most=25),
-        Figure(
+        Finding("symmetric_percent", "Best arrays with mirror symmetry (%)", symmetric, most=25),
+        Finding(
             "pair_lead", "Rank of the best pair, less the best mirrored pair's", lead, least=0.25
         ),
-        Figure("spacing_ratio", "Closest spacing over random's, at the worst size", apart, least=1),
+        Finding(
+            "spacing_ratio", "Closest spacing over random's, at the worst size", apart, least=1
+        ),
     ]
 
 

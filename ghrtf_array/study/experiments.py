@@ -10,17 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.solver import Checkpoint
 from ghrtf_array.design.problem import Problem
 from ghrtf_array.design.rank import RankTable, array_rank
 from ghrtf_array.design.search import anneal
-from ghrtf_array.directions import sphere_directions
+from ghrtf_array.directions import angle_between, sphere_directions
+from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
+from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.study import conditions, measures, positions
-from ghrtf_array.study.conditions import MUSIC_FREQUENCIES, SIZES, SNRS, TYPES
+from ghrtf_array.study.conditions import MUSIC_FREQUENCIES, SIZES, SNAPSHOTS, SNRS, TYPES
 from ghrtf_array.study.options import StudyOptions
 from ghrtf_array.threads import blocks, one_blas_thread, parallel_map
 
@@ -186,3 +189,31 @@ class _Bench:
                 errors[kind, tone, level] += locate(steering[kind, tone], snr=SNRS[level])
             chance += locate(steering[conditions.BEST, -1], snr=-math.inf)
         return errors / trials, chance / trials
+
+
+def mean_sensitivity(ghrtfs: Complexes) -> Floats:
+    """Return |w|^2 of the unloaded maximum-directivity beam, (frequencies,), as a mean over looks.
+
+    `ghrtfs` are (frequencies, directions, microphones), with directions spread evenly.
+    """
+    looks = ghrtfs.astype(np.complex128)
+    weights = max_directivity_weights(looks, diffuse_covariance(looks)[:, None])
+    return power(weights).sum(axis=-1).mean(axis=-1)
+
+
+def white_noise(rng: np.random.Generator, directions: int, microphones: int) -> Complexes:
+    """Return one trial's circular noise of unit power, (directions, microphones, snapshots)."""
+    parts = rng.standard_normal((directions, microphones, 2 * SNAPSHOTS), np.float32)
+    return parts.view(np.complex64) * np.float32(np.sqrt(0.5))
+
+
+def squared_music_error(
+    steering: Complexes, directions: Floats, noise: Complexes, snr: float
+) -> float:
+    """Return the mean squared error, in square degrees, of one trial for each of `directions`.
+
+    `steering` is (directions, microphones). The source's amplitude is `snr` dB above the noise's.
+    """
+    snapshots = steering[..., None] * np.float32(10 ** (snr / 20)) + noise
+    found = music_spectrum(sample_covariance(snapshots), steering).argmax(axis=-1)
+    return float(np.mean(angle_between(directions, directions[found]) ** 2))

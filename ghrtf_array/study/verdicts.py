@@ -15,7 +15,7 @@ _RESAMPLES = 400
 
 
 @dataclass(frozen=True)
-class Figure:
+class Finding:
     """One number of a claim. With neither bound it is only reported."""
 
     key: str
@@ -43,7 +43,7 @@ class Claim:
 
     name: str
     statement: str
-    measure: Callable[[Summary], list[Figure]]
+    measure: Callable[[Summary], list[Finding]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Verdict:
     """A claim as measured on one head."""
 
     claim: Claim
-    figures: list[Figure]
+    figures: list[Finding]
     intervals: list[tuple[float, float]]
     """Of 95 %, for each figure."""
     agreement: float
@@ -77,11 +77,11 @@ def judge(study: Study, claims: Sequence[Claim]) -> list[Verdict]:
     return verdicts
 
 
-def _all_pass(figures: Sequence[Figure]) -> bool:
+def _all_pass(figures: Sequence[Finding]) -> bool:
     return all(figure.passes for figure in figures)
 
 
-def _interval(repeats: Sequence[Figure]) -> tuple[float, float]:
+def _interval(repeats: Sequence[Finding]) -> tuple[float, float]:
     values = [figure.value for figure in repeats if math.isfinite(figure.value)]
     low, high = np.percentile(values or [math.nan], [2.5, 97.5])
     return float(low), float(high)

@@ -17,7 +17,7 @@ from support.builds import (
 )
 
 from ghrtf_array.directions import horizontal_directions, sphere_directions
-from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.model.formats.sofa import read_model, write_model
 from ghrtf_array.model.ideal import free_field_model
 from ghrtf_array.simulate.stage import PERFECT

@@ -12,8 +12,8 @@ from support.browser import open_report
 from support.builds import Build, measure, random_stage, save
 
 from ghrtf_array.directions import angle_between, from_angles, sphere_directions
+from ghrtf_array.hardware.measure_job import in_words, plan_directions
 from ghrtf_array.hardware.measurements_file import read_entries, read_measurements
-from ghrtf_array.hardware.plan import in_words, plan_directions
 from ghrtf_array.hardware.sweep import sweep_signal
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.model.ideal import sphere_model

@@ -17,7 +17,7 @@ from support.builds import (
 )
 
 from ghrtf_array.directions import from_angles, sphere_directions
-from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.hardware.takes import Measurements
 from ghrtf_array.hardware.validation import validation
 from ghrtf_array.model.ideal import free_field_model, sphere_model

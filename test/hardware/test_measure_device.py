@@ -17,7 +17,7 @@ from support.virtual_audio import VirtualDevice
 
 from ghrtf_array.audio.filters import convolve
 from ghrtf_array.audio.resample import resample
-from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.hardware.measure_job import plan_directions
 
 pytestmark = pytest.mark.ros
 

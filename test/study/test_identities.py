@@ -14,7 +14,7 @@ from ghrtf_array.directions import angle_between, sphere_directions
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.model.ideal import sphere_pressure
 from ghrtf_array.study.conditions import CHANCE_ERROR, SNAPSHOTS
-from ghrtf_array.study.measures import mean_sensitivity, squared_music_error, white_noise
+from ghrtf_array.study.experiments import mean_sensitivity, squared_music_error, white_noise
 
 DIRECTIONS = sphere_directions(240)
 

@@ -14,8 +14,8 @@ from ghrtf_array.cli.main import main
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.model.ideal import sphere_pressure
+from ghrtf_array.study.experiments import mean_sensitivity
 from ghrtf_array.study.job import study_head
-from ghrtf_array.study.measures import mean_sensitivity
 from ghrtf_array.study.options import StudyOptions
 
 COARSE = SolveOptions(elements=400, top_frequency=3200)

@@ -18,16 +18,16 @@ from ghrtf_array.directions import (
 )
 from ghrtf_array.files.csv_writer import write_csv
 from ghrtf_array.hardware.diagnosis import diagnose
+from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.hardware.options import TakeOptions, Tolerances
-from ghrtf_array.hardware.plan import plan_directions
 from ghrtf_array.hardware.takes import Measurements, Take, direct_field
 from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.listen.doa.localiser import Localiser
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.recordings.audio_files import write_audio
+from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, Talker, render
-from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import BuildErrors, Stage
 
 RATE = 16000

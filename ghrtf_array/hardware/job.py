@@ -1,4 +1,4 @@
-"""Correct a model from measurements, unless that would make it worse."""
+"""Check a built array against its model, or correct the model unless that would make it worse."""
 
 from __future__ import annotations
 
@@ -7,21 +7,48 @@ import logging
 from pathlib import Path
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.files.access import check_output
+from ghrtf_array.files.access import atomic_folder, check_output, write_json
 from ghrtf_array.hardware import calibration
 from ghrtf_array.hardware.calibration import Calibration
 from ghrtf_array.hardware.dense_model import LONGEST_WINDOW, dense_model
 from ghrtf_array.hardware.diagnosis import Diagnosis, diagnose
-from ghrtf_array.hardware.measurements_file import TABLE_NAME
+from ghrtf_array.hardware.measurements_file import TABLE_NAME, read_measurements
 from ghrtf_array.hardware.options import CalibrateOptions, TakeOptions, Tolerances
-from ghrtf_array.hardware.takes import Field
-from ghrtf_array.hardware.validate_job import read_field
+from ghrtf_array.hardware.takes import Field, direct_field
+from ghrtf_array.hardware.validation import Validation, validation
 from ghrtf_array.model.array_model import ArrayModel
-from ghrtf_array.model.formats.sofa import write_model
+from ghrtf_array.model.formats.sofa import read_model, write_model
 
 _log = logging.getLogger(__name__)
 
 _BEYOND_CALIBRATION = ("dead", "turned", "mirrored", "mismatch")
+
+
+def read_field(array: Path, measurements: Path, options: TakeOptions) -> tuple[ArrayModel, Field]:
+    """Return the model, and the direct sound of the measurements."""
+    model = read_model(array)
+    if model.microphones < 2:
+        raise InputError(
+            f"{array} has one microphone, which cannot be told from the loudspeaker. "
+            "Give an array of two or more."
+        )
+    takes = read_measurements(measurements, model.microphones, options.channels)
+    return model, direct_field(takes, model, options.window / 1000)
+
+
+def validate(
+    array: Path, measurements: Path, out: Path, options: TakeOptions, tolerances: Tolerances
+) -> Validation:
+    """Write `validation.json` and `report.html` in `out`."""
+    from ghrtf_array.hardware.report import write_report  # Calibration need not load matplotlib.
+
+    check_output(out, folder=True)
+    model, field = read_field(array, measurements, options)
+    result = validation(diagnose(field, model, tolerances), model)
+    with atomic_folder(out) as folder:
+        write_json(folder / "validation.json", result.record())
+        write_report(folder / "report.html", result, str(array), str(measurements))
+    return result
 
 
 def calibrate(
