@@ -98,6 +98,10 @@ class OptionSpec:
         return item
 
 
+def _with_plain_minus(text: str) -> str:
+    return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+
+
 def _convert(value: object, kind: type) -> Any:
     if value is None or isinstance(value, (dict, list, tuple)):
         raise TypeError(value)
@@ -108,7 +112,7 @@ def _convert(value: object, kind: type) -> Any:
         return user_path(text)
     if kind is bool:
         return _TRUTH[text.strip().lower()]
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").strip()
+    text = _with_plain_minus(text).strip()
     if kind is int and text.lstrip("+-").isdigit():
         return int(text)  # Through a float, a long seed would lose digits.
     number = float(text)
@@ -159,9 +163,10 @@ def build_options(options: type[AnyOptions], values: Mapping[str, object]) -> An
 
 def read_numbers(text: str) -> list[float] | None:
     """Return the numbers in "1, 2 (3)" and the like, or None if it holds anything else."""
-    plain = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
     try:
-        numbers = [float(part) for part in re.split(r"[\s,;()\[\]]+", plain) if part]
+        numbers = [
+            float(part) for part in re.split(r"[\s,;()\[\]]+", _with_plain_minus(text)) if part
+        ]
     except ValueError:
         return None
     return numbers if all(map(math.isfinite, numbers)) else None

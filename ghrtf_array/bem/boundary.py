@@ -101,8 +101,9 @@ def _by_coordinate(values: Floats) -> Floats:
 
 
 class ChiefSystem:
-    """Minimises |A x - b|^2 + weight^2 |C x - c|^2, through the LU factors of A alone.
+    """CHIEF: a square system, plus interior rows that keep it solvable at interior resonances.
 
+    It minimises |A x - b|^2 + weight^2 |C x - c|^2, through the LU factors of A alone.
     With Z = weight C A^-1, the best A x is b + Z^H (I + Z Z^H)^-1 (weight c - Z b).
     """
 

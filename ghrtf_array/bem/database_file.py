@@ -15,8 +15,7 @@ import numpy as np
 from ghrtf_array.bem.database import Database, Solution, fingerprint
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError, newer_format
-from ghrtf_array.files.access import PathLike, atomic_path
-from ghrtf_array.files.hdf5 import atomic_hdf5
+from ghrtf_array.files.access import PathLike, atomic_hdf5, atomic_path
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.paths import user_path
 

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ghrtf_array.arrays import Floats, Indices, Mask
-from ghrtf_array.design import seats
 from ghrtf_array.design.options import PlacementOptions
 from ghrtf_array.design.problem import Pool, Problem
-from ghrtf_array.design.regions import PanelReader, parse_region
+from ghrtf_array.design.regions import PanelReader, parse_region, too_sharp, underside
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.closest import TriangleTree, wall_thickness
 from ghrtf_array.mesh.surface import Surface
@@ -187,11 +186,11 @@ class Constraints:
 
 def _unfit_elements(surface: Surface, options: PlacementOptions) -> dict[str, Mask]:
     unfit = {
-        "too sharp for seat_diameter": seats.too_sharp(surface, options.seat_diameter),
+        "too sharp for seat_diameter": too_sharp(surface, options.seat_diameter),
         "too thin for seat_depth": wall_thickness(surface) < options.seat_depth,
     }
     if not options.allow_underside:
-        unfit["the neck's underside"] = seats.underside(surface)
+        unfit["the neck's underside"] = underside(surface)
     if not options.allow_invented:
         unfit["not in the CAD"] = surface.invented
     return unfit

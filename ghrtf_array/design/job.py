@@ -15,9 +15,9 @@ from ghrtf_array.bem.solve_job import cached_database, head_database, head_surfa
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import make_goal, rank_table
 from ghrtf_array.design.options import DesignJob
-from ghrtf_array.design.placement import Placement, place
 from ghrtf_array.design.rating import RatedHead, Rating, rate_on_head
 from ghrtf_array.design.result_file import subfolder, write_design
+from ghrtf_array.design.search import Placement, place
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import atomic_folder, check_output
 from ghrtf_array.mesh.cad_file import load_part

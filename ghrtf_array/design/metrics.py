@@ -1,4 +1,4 @@
-"""What an array will do on the robot: its beam, its direction error and its tolerance."""
+"""What an array will do on the robot: its beam, direction error, ambiguity and tolerance."""
 
 from dataclasses import dataclass
 
@@ -46,6 +46,16 @@ class Beam:
     white_noise_gain: Floats
     built_directivity: Floats
     """The mean over builds with errors, steered by the model of the perfect one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """For each of n directions, the distinct direction that sounds most like it."""
+
+    likeness: Floats
+    """(n,): 1 if the array cannot tell them apart, and 0 if there is no rival."""
+    directions: Floats
+    """(n, 3)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,16 +235,6 @@ class DirectionErrors:
     @staticmethod
     def _summed(first: Complexes, second: Complexes) -> Floats:
         return np.einsum("fdim,fdjm->dij", first.conj(), second).real.astype(float)
-
-
-@dataclass(frozen=True, eq=False)
-class Rivals:
-    """For each of n directions, the distinct direction that sounds most like it."""
-
-    likeness: Floats
-    """(n,): 1 if the array cannot tell them apart, and 0 if there is no rival."""
-    directions: Floats
-    """(n, 3)."""
 
 
 class RivalFinder:

@@ -14,7 +14,7 @@ from ghrtf_array.design.options import DesignJob, GoalOptions
 from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.design.report import write_array_page
 from ghrtf_array.files.access import PathLike, write_json, write_text
-from ghrtf_array.files.csv_writer import write_csv
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.paths import user_path
 

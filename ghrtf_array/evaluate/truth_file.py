@@ -9,8 +9,8 @@ from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.evaluate.truth import TrueSource, Truth
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.files.csv_writer import write_csv
 from ghrtf_array.files.table_cells import Quantity, tidy
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.files.tables import AZIMUTH, ELEVATION, Column, Table, read_table
 
 MAX_SOURCES = 256

@@ -1,5 +1,6 @@
-"""Paths in and out: inputs that are checked, and outputs that appear whole or not at all."""
+"""Paths in and out: checked inputs, outputs that appear whole or not at all, and the cache."""
 
+import io
 import json
 import math
 import os
@@ -146,3 +147,15 @@ def _is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return os.access(folder, os.W_OK)
+
+
+@contextmanager
+def atomic_hdf5(path: PathLike) -> Iterator[Any]:
+    """Yield an empty `h5py.File` that becomes `path` if the block succeeds."""
+    import h5py  # Slow to import, and most users of this module write no HDF5.
+
+    image = io.BytesIO()  # HDF5 can crash on a full disk, so it writes to memory.
+    with h5py.File(image, "w") as file:
+        yield file
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(image.getbuffer())

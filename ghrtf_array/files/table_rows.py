@@ -1,13 +1,21 @@
-"""Splitting a table's text into rows of cells."""
+"""Splitting a table's text into rows of cells, and writing CSV in which text stays text."""
+
+from __future__ import annotations
 
 import contextlib
 import csv
+import io
 import itertools
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ghrtf_array.errors import InputError
+from ghrtf_array.files import table_cells
+from ghrtf_array.files.access import PathLike, write_text
 
 MAX_ROWS = 1_000_000
 MAX_LINE_LENGTH = 10_000
@@ -59,3 +67,23 @@ def first_rows(lines: Sequence[str], file: Path) -> Iterator[tuple[str, list[Row
         with contextlib.suppress(InputError):  # Under the wrong delimiter, quotes need not pair.
             start.extend(itertools.islice(split_rows(lines, delimiter, file), _HEADER_WITHIN))
         yield delimiter, start
+
+
+def csv_line(values: Iterable[object]) -> str:
+    """Return one row of CSV with its line end. Text that is not a number cannot be a formula."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\r\n").writerow(map(_csv_cell, values))
+    return line.getvalue()[:-2] + "\n"
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write UTF-8 CSV atomically. Floats keep nine significant digits; None and NaN are blank."""
+    write_text(path, "".join(map(csv_line, itertools.chain([header], rows))))
+
+
+def _csv_cell(value: object) -> str:
+    if isinstance(value, (float, np.floating)):
+        return "" if math.isnan(value) else f"{value + 0.0:.9g}"
+    text = "" if value is None else str(value)
+    is_number = re.fullmatch(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?", text)
+    return text if is_number else table_cells.guard_formula(text)

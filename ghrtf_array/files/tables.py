@@ -91,7 +91,7 @@ class Table:
 
     def has_unit(self, name: str) -> list[bool]:
         """Return for each row whether its cell, or the heading, states this column's unit."""
-        numbers = map(cells.parse_number, self._cells(name))
+        numbers = map(table_cells.parse_number, self._cells(name))
         return [bool(self.found[name][2] or (number and number[1])) for number in numbers]
 
     def directions(self, *, blanks: bool = False) -> Floats:

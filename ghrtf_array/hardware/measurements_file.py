@@ -13,7 +13,7 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.files.csv_writer import write_csv
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.files.tables import AZIMUTH, ELEVATION, Column, read_table
 from ghrtf_array.hardware.takes import Measurements, Take, no_impulse
 from ghrtf_array.model.formats.sofa import read_model

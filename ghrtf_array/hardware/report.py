@@ -11,8 +11,14 @@ from matplotlib.figure import Figure
 from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.directions import to_angles, wrap_azimuth
-from ghrtf_array.hardware.comparison import ENOUGH_DIRECTIONS, Comparison, decibels
-from ghrtf_array.hardware.validation import Findings, Validation, band_in_words
+from ghrtf_array.hardware.validation import (
+    ENOUGH_DIRECTIONS,
+    Comparison,
+    Findings,
+    Validation,
+    band_in_words,
+    decibels,
+)
 from ghrtf_array.report.charts import BLUE, GREY, INK, ORANGE, chart, frequency_axis, subplots
 from ghrtf_array.report.page import number, write_page
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ghrtf_array.algebra import adjoint
 from ghrtf_array.errors import InputError, newer_format
-from ghrtf_array.files.access import PathLike, existing_file
-from ghrtf_array.files.hdf5 import atomic_hdf5
+from ghrtf_array.files.access import PathLike, atomic_hdf5, existing_file
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.model.array_model import MAX_MICROPHONES
 

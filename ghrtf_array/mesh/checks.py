@@ -1,4 +1,4 @@
-"""The connectivity of a triangle mesh, and whether it is fit for the solver."""
+"""A mesh's connectivity, whether it is fit for the solver, and how far it is from its CAD."""
 
 import dataclasses
 from dataclasses import dataclass

@@ -4,9 +4,8 @@ from pathlib import Path
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, check_output, write_text
-from ghrtf_array.files.csv_writer import write_csv
-from ghrtf_array.model.formats.acoular import acoular_xml
-from ghrtf_array.model.formats.geometry import read_microphones
+from ghrtf_array.files.table_rows import write_csv
+from ghrtf_array.model.formats.geometry import acoular_xml, read_microphones
 from ghrtf_array.model.formats.geometry_options import ExportOptions, GeometryOptions
 from ghrtf_array.model.formats.odas import odas_configuration
 

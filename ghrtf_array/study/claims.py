@@ -1,11 +1,15 @@
-"""The paper's claims, and the rule by which each holds.
+"""The paper's claims, how each is measured, and its verdict with intervals from a bootstrap.
 
 The rules were fixed before any head was measured. A claim that fails is a finding: do not move a
 bound to suit a result.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,8 +24,11 @@ from ghrtf_array.study.conditions import (
     RANDOM,
     SIZES,
 )
-from ghrtf_array.study.summary import Summary
-from ghrtf_array.study.verdicts import Claim, Finding
+from ghrtf_array.study.experiments import Study
+from ghrtf_array.study.summary import Summary, summarise
+
+_RESAMPLES = 400
+
 
 _ABOUT = 1.5
 """A value is "about" the paper's if it is within this factor of it."""
@@ -31,21 +38,94 @@ _STRIP, _CAP = math.sin(math.radians(30)), math.sin(math.radians(45))
 _SATURATED = CHANCE_ERROR / 2
 
 
-def _about(key: str, label: str, value: float, paper: float) -> Finding:
-    return Finding(key, label, value, paper / _ABOUT, paper * _ABOUT, paper)
+@dataclass(frozen=True)
+class KeyFigure:
+    """One number of a claim. With neither bound it is only reported."""
+
+    key: str
+    label: str
+    value: float
+    least: float = -math.inf
+    most: float = math.inf
+    paper: float | None = None
+    """The paper's own value, where it gives one."""
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the verdict rests on it."""
+        return math.isfinite(self.least) or math.isfinite(self.most)
+
+    @property
+    def passes(self) -> bool:
+        """Whether it is within its bounds. A figure that could not be measured is not."""
+        return not self.is_judged or bool(self.least <= self.value <= self.most)
 
 
-def _strips(summary: Summary) -> list[Finding]:
+@dataclass(frozen=True)
+class Claim:
+    """What the paper says, and how to measure it."""
+
+    name: str
+    statement: str
+    measure: Callable[[Summary], list[KeyFigure]]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A claim as measured on one head."""
+
+    claim: Claim
+    figures: list[KeyFigure]
+    intervals: list[tuple[float, float]]
+    """Of 95 %, for each figure."""
+    agreement: float
+    """The share of the bootstrap's resamples that give the same verdict."""
+
+    @property
+    def holds(self) -> bool:
+        """Whether every figure is within its bounds."""
+        return _all_pass(self.figures)
+
+
+def judge(study: Study, claims: Sequence[Claim]) -> list[Verdict]:
+    """Return the verdict on each of `claims`."""
+    rng, summary = np.random.default_rng(study.options.seed), summarise(study)
+    resamples = (summarise(study, rng) for _ in range(_RESAMPLES))
+    redrawn = [[claim.measure(resample) for claim in claims] for resample in resamples]
+    verdicts = []
+    for claim, repeats in zip(claims, zip(*redrawn, strict=True), strict=True):
+        figures = claim.measure(summary)
+        intervals = [_interval(same) for same in zip(*repeats, strict=True)]
+        agreement = np.mean([_all_pass(repeat) == _all_pass(figures) for repeat in repeats])
+        verdicts.append(Verdict(claim, figures, intervals, float(agreement)))
+    return verdicts
+
+
+def _all_pass(figures: Sequence[KeyFigure]) -> bool:
+    return all(figure.passes for figure in figures)
+
+
+def _interval(repeats: Sequence[KeyFigure]) -> tuple[float, float]:
+    values = [figure.value for figure in repeats if math.isfinite(figure.value)]
+    low, high = np.percentile(values or [math.nan], [2.5, 97.5])
+    return float(low), float(high)
+
+
+def _about(key: str, label: str, value: float, paper: float) -> KeyFigure:
+    return KeyFigure(key, label, value, paper / _ABOUT, paper * _ABOUT, paper)
+
+
+def _strips(summary: Summary) -> list[KeyFigure]:
     figures = []
     for name, axis in (("horizontal", 2), ("median", 1)):
         best = summary.maps[name] >= _quantile(summary, name, 0.8)
         share = 100 * _area_mean(summary, np.abs(summary.outwards[:, axis]) <= _STRIP, best)
         label = f"Best fifth of the surface within 30° of the {name} plane, for its sources (%)"
-        figures.append(Finding(f"{name}_strip_percent", label, share, least=80))
+        figures.append(KeyFigure(f"{name}_strip_percent", label, share, least=80))
     return figures
 
 
-def _uniform_sources(summary: Summary) -> list[Finding]:
+def _uniform_sources(summary: Summary) -> list[KeyFigure]:
     spreads = {
         name: _quantile(summary, name, 0.95) - _quantile(summary, name, 0.05)
         for name in summary.maps
@@ -54,9 +134,11 @@ def _uniform_sources(summary: Summary) -> list[Finding]:
     height, ranks = summary.outwards[:, 2], summary.maps["uniform"]
     belt = _area_mean(summary, ranks, np.abs(height) <= _STRIP)
     return [
-        Finding("spread_ratio", "Spread of rank, over the lesser of the other two", ratio, most=1),
+        KeyFigure(
+            "spread_ratio", "Spread of rank, over the lesser of the other two", ratio, most=1
+        ),
         *(
-            Finding(
+            KeyFigure(
                 f"{name}_lead",
                 f"Rank at the {name}, less that around the middle",
                 _area_mean(summary, ranks, sign * height >= _CAP) - belt,
@@ -67,7 +149,7 @@ def _uniform_sources(summary: Summary) -> list[Finding]:
     ]
 
 
-def _rank_gain(summary: Summary) -> list[Finding]:
+def _rank_gain(summary: Summary) -> list[KeyFigure]:
     gains = dict(zip(SIZES, summary.ranks[BEST] - summary.ranks[RANDOM], strict=True))
     return [
         _about(f"gain_{size}", f"Rank above random, {size} microphones", gains[size], paper)
@@ -75,7 +157,7 @@ def _rank_gain(summary: Summary) -> list[Finding]:
     ]
 
 
-def _sensitivity_with_rank(summary: Summary) -> list[Finding]:
+def _sensitivity_with_rank(summary: Summary) -> list[KeyFigure]:
     gains = summary.sensitivities[[ONE_LOWER, FIVE_LOWER]] - summary.sensitivities[BEST]
     low = summary.frequencies <= _LOW_FREQUENCY
     by_size = _mean(gains[:, _SMALL]) - _mean(gains[:, _LARGE])
@@ -84,14 +166,14 @@ def _sensitivity_with_rank(summary: Summary) -> list[Finding]:
     return [
         _about("gain_1_db", "Greatest gain from 1 dimension (dB)", one, 5),
         _about("gain_5_db", "Greatest gain from 5 dimensions (dB)", five, 25),
-        Finding(
+        KeyFigure(
             "small_lead_db", "Gain with 2 to 4 microphones, less 7 to 10 (dB)", by_size, least=0
         ),
-        Finding("low_lead_db", "Gain up to 1 kHz, less that above (dB)", by_frequency, least=0),
+        KeyFigure("low_lead_db", "Gain up to 1 kHz, less that above (dB)", by_frequency, least=0),
     ]
 
 
-def _sensitivity_against_random(summary: Summary) -> list[Finding]:
+def _sensitivity_against_random(summary: Summary) -> list[KeyFigure]:
     low = summary.frequencies <= _LOW_FREQUENCY
     mean, median = (
         (levels[RANDOM] - levels[BEST])[_LARGE][:, low].max()
@@ -99,27 +181,27 @@ def _sensitivity_against_random(summary: Summary) -> list[Finding]:
     )
     label = "Greatest gain with 7 or 10 microphones up to 1 kHz, of means (dB)"
     return [
-        Finding("mean_gain_db", label, mean, least=25, paper=25),
-        Finding("median_gain_db", "The same, of medians (dB)", median),
+        KeyFigure("mean_gain_db", label, mean, least=25, paper=25),
+        KeyFigure("median_gain_db", "The same, of medians (dB)", median),
     ]
 
 
-def _lowest_error(summary: Summary) -> list[Finding]:
+def _lowest_error(summary: Summary) -> list[KeyFigure]:
     margins = np.fmin.reduce(summary.errors[BEST + 1 :]) - summary.errors[BEST]
     pairs = zip(MUSIC_FREQUENCIES, CUTS["frequency"].of(margins), strict=True)
     everywhere = "Conditions, of all 216, in which no type does better (%)"
     return [
         *(
-            Finding(
+            KeyFigure(
                 f"margin_{hertz}_deg", f"Lead over the next type at {hertz} Hz (°)", lead, least=0
             )
             for hertz, lead in pairs
         ),
-        Finding("lowest_percent", everywhere, 100 * np.mean(margins >= 0)),
+        KeyFigure("lowest_percent", everywhere, 100 * np.mean(margins >= 0)),
     ]
 
 
-def _growing_advantage(summary: Summary) -> list[Finding]:
+def _growing_advantage(summary: Summary) -> list[KeyFigure]:
     figures = []
     for name, words in (("snr", "SNR"), ("frequency", "frequency"), ("size", "size")):
         errors = CUTS[name].of(summary.errors)
@@ -130,28 +212,30 @@ def _growing_advantage(summary: Summary) -> list[Finding]:
             np.array([first > second for first, second in pairs if first != second])
         )
         label = f"Pairs in which the lower {words} has the greater advantage (%)"
-        figures.append(Finding(f"{name}_percent", label, share, least=75))
+        figures.append(KeyFigure(f"{name}_percent", label, share, least=75))
     return figures
 
 
-def _chance(summary: Summary) -> list[Finding]:
+def _chance(summary: Summary) -> list[KeyFigure]:
     bounds, worst = (CHANCE_ERROR - 2, CHANCE_ERROR + 2), summary.errors[BEST, 0, 0, 0]
     return [
-        Finding("error_deg", "Error with noise alone (°)", summary.chance_error, *bounds, paper=98),
-        Finding("hardest_deg", "Error with 2 microphones, 100 Hz and -20 dB SNR (°)", worst),
+        KeyFigure(
+            "error_deg", "Error with noise alone (°)", summary.chance_error, *bounds, paper=98
+        ),
+        KeyFigure("hardest_deg", "Error with 2 microphones, 100 Hz and -20 dB SNR (°)", worst),
     ]
 
 
-def _shape(summary: Summary) -> list[Finding]:
+def _shape(summary: Summary) -> list[KeyFigure]:
     symmetric = 100 * summary.symmetric_share
     lead = summary.ranks[BEST, 0] - summary.mirrored_pair_rank
     apart = np.min(summary.spacings[BEST] / summary.spacings[RANDOM])
     return [
-        Finding("symmetric_percent", "Best arrays with mirror symmetry (%)", symmetric, most=25),
-        Finding(
+        KeyFigure("symmetric_percent", "Best arrays with mirror symmetry (%)", symmetric, most=25),
+        KeyFigure(
             "pair_lead", "Rank of the best pair, less the best mirrored pair's", lead, least=0.25
         ),
-        Finding(
+        KeyFigure(
             "spacing_ratio", "Closest spacing over random's, at the worst size", apart, least=1
         ),
     ]

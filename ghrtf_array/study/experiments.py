@@ -22,7 +22,7 @@ from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.progress import Progress, no_progress
-from ghrtf_array.study import conditions, measures, positions
+from ghrtf_array.study import conditions, positions
 from ghrtf_array.study.conditions import MUSIC_FREQUENCIES, SIZES, SNAPSHOTS, SNRS, TYPES
 from ghrtf_array.study.options import StudyOptions
 from ghrtf_array.threads import blocks, one_blas_thread, parallel_map
@@ -174,7 +174,7 @@ class _Bench:
         measured = {
             "points": points,
             "ranks": np.array([array_rank(array) for array in ghrtfs]),
-            "sensitivities": np.array([measures.mean_sensitivity(array[1:]) for array in ghrtfs]),
+            "sensitivities": np.array([mean_sensitivity(array[1:]) for array in ghrtfs]),
         }
         return measured, ghrtfs
 
@@ -183,8 +183,8 @@ class _Bench:
         trials = self._options.trial_count
         errors, chance = np.zeros((len(TYPES), len(MUSIC_FREQUENCIES), len(SNRS))), 0.0
         for _ in range(trials):
-            noise = measures.white_noise(rng, *steering.shape[2:])
-            locate = partial(measures.squared_music_error, directions=self._directions, noise=noise)
+            noise = white_noise(rng, *steering.shape[2:])
+            locate = partial(squared_music_error, directions=self._directions, noise=noise)
             for kind, tone, level in np.ndindex(errors.shape):
                 errors[kind, tone, level] += locate(steering[kind, tone], snr=SNRS[level])
             chance += locate(steering[conditions.BEST, -1], snr=-math.inf)
@@ -213,6 +213,7 @@ def squared_music_error(
     """Return the mean squared error, in square degrees, of one trial for each of `directions`.
 
     `steering` is (directions, microphones). The source's amplitude is `snr` dB above the noise's.
+    The estimator is the paper's narrow-band MUSIC, which the robot's estimator extends.
     """
     snapshots = steering[..., None] * np.float32(10 ** (snr / 20)) + noise
     found = music_spectrum(sample_covariance(snapshots), steering).argmax(axis=-1)

@@ -14,13 +14,12 @@ from ghrtf_array.files.access import PathLike, atomic_folder, check_output, writ
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.study import conditions
-from ghrtf_array.study.claims import CLAIMS
+from ghrtf_array.study.claims import CLAIMS, Verdict, judge
 from ghrtf_array.study.experiments import Study, check_frequencies, run_study
 from ghrtf_array.study.options import StudyOptions
 from ghrtf_array.study.positions import ELEVATIONS
 from ghrtf_array.study.report import study_notes, write_study_report
 from ghrtf_array.study.summary import summarise
-from ghrtf_array.study.verdicts import Verdict, judge
 
 _log = logging.getLogger(__name__)
 

@@ -19,6 +19,7 @@ from ghrtf_array.mesh.report import draw_head, view_axes
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.report.charts import BLUE, COLOURS, GREY, INK, chart, frequency_axis, subplots
 from ghrtf_array.report.page import number, write_page
+from ghrtf_array.study.claims import KeyFigure, Verdict
 from ghrtf_array.study.conditions import (
     BEST,
     CHANCE_ERROR,
@@ -36,7 +37,6 @@ from ghrtf_array.study.experiments import Study
 from ghrtf_array.study.options import PAPER_REALISATIONS, PAPER_TRIALS
 from ghrtf_array.study.positions import ELEVATIONS
 from ghrtf_array.study.summary import Summary, summarise
-from ghrtf_array.study.verdicts import Finding, Verdict
 
 _VIEWS = {"Front": (20, 12), "Left": (90, 0), "Behind and below": (215, -30)}
 _OPPOSITE_VIEWS = {"Front left": (40, 15), "Back right": (220, -15)}
@@ -99,7 +99,7 @@ def write_study_report(
     )
 
 
-def _figure_row(figure: Finding, interval: tuple[float, float]) -> tuple[list[str], bool]:
+def _figure_row(figure: KeyFigure, interval: tuple[float, float]) -> tuple[list[str], bool]:
     """Return the cells, and whether the figure passes."""
     digits = 2 if abs(figure.value) < 10 else 1
     least, most = (f"{bound:.3g}" for bound in (figure.least, figure.most))

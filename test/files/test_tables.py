@@ -10,8 +10,8 @@ from support.properties import damaged, seeded
 
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.files.csv_writer import write_csv
 from ghrtf_array.files.table_cells import Quantity, parse_number
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.files.tables import AZIMUTH, ELEVATION, Column, read_table
 
 COLUMNS = [Column("time", Quantity.TIME, required=False), Column("id", required=False)]

@@ -16,7 +16,7 @@ from ghrtf_array.directions import (
     sphere_directions,
     to_angles,
 )
-from ghrtf_array.files.csv_writer import write_csv
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.hardware.diagnosis import diagnose
 from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.hardware.options import TakeOptions, Tolerances

@@ -8,6 +8,10 @@ W carries every edge and rim exactly. Then
 
 Two more savings make that cheap. U' is applied by a least-squares fit on a sample of the rows. And
 the remainder is so smooth in k that its values at about ten wavenumbers give it at all of them.
+
+A solution's distance from the dense one is found without a dense solve. Random mixtures of plane
+waves are put through the full operator, and one two-grid step turns their residuals into errors:
+the static inverse for what the basis lacks, the reduced system for the rest.
 """
 
 from __future__ import annotations

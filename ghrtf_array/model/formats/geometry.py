@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -18,12 +19,11 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import MAX_CHANNELS
 from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.files.table_cells import UNITS, Quantity, parse_number
+from ghrtf_array.files.table_cells import UNITS, Quantity, parse_number, plain_number
 from ghrtf_array.files.tables import Column, Table, read_table
 from ghrtf_array.files.text import natural_order, parse_xml, read_text
 from ghrtf_array.files.urdf import Robot
 from ghrtf_array.model.array_model import MAX_MICROPHONES, default_names
-from ghrtf_array.model.formats.acoular import read_acoular_geometry
 from ghrtf_array.model.formats.geometry_options import GeometryOptions
 from ghrtf_array.model.formats.odas import read_odas_geometry
 from ghrtf_array.model.formats.sofa import read_model
@@ -235,3 +235,23 @@ def _fixed_ancestry(robot: Robot, link: str) -> list[str]:
 
 def _words(name: str) -> set[str]:
     return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+
+
+def read_acoular_geometry(root: ElementTree.Element, file: Path) -> tuple[list[str], Floats]:
+    """Return the names, some of which may be empty, and the positions (microphones, 3)."""
+    points = [{key.lower(): text for key, text in pos.attrib.items()} for pos in root.iter("pos")]
+    try:
+        rows = [[plain_number(point.get(axis, "")) for axis in "xyz"] for point in points]
+    except ValueError as error:
+        raise InputError(f"{file}: {error}. Give each <pos> a number for x, y and z.") from None
+    return [point.get("name", "").strip() for point in points], np.reshape(rows, (-1, 3))
+
+
+def acoular_xml(title: str, names: Sequence[str], positions: Floats) -> str:
+    """Return the file for `positions` (microphones, 3), in metres."""
+    root = ElementTree.Element("MicArray", name=title)
+    for name, (x, y, z) in zip(names, positions, strict=True):
+        shown = "".join(filter(str.isprintable, name))
+        ElementTree.SubElement(root, "pos", Name=shown, x=f"{x:.9g}", y=f"{y:.9g}", z=f"{z:.9g}")
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
