@@ -67,7 +67,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"ghrtf = {PACKAGE}.cli.main:main",
-            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+            *(f"{node} = {PACKAGE}.nodes.runner:{node}" for node in NODES),
         ]
     },
     zip_safe=False,

@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -100,3 +101,11 @@ def _fail(error: Exception) -> int:
     name = Path(sys.argv[0]).stem
     print(f"{name}: {' '.join(str(error).splitlines())}", file=sys.stderr, flush=True)
     return BAD_INPUT
+
+
+# The executables, which setup.py names.
+capture_node = partial(run, "ghrtf_array.nodes.capture", "CaptureNode")
+doa_node = partial(run, "ghrtf_array.nodes.doa", "DoaNode")
+beamformer_node = partial(run, "ghrtf_array.nodes.beamformer", "BeamformerNode")
+replay_node = partial(run, "ghrtf_array.nodes.replay", "ReplayNode")
+design_node = partial(run, "ghrtf_array.nodes.designer", "DesignNode", one_thread=False)

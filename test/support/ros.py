@@ -82,7 +82,7 @@ class Graph:
             ros_arguments += ("-p", f"{name}:={json.dumps(value, default=str, ensure_ascii=False)}")
         main = (
             f"import sys; sys.argv[0] = {executable!r}; "
-            f"from ghrtf_array.nodes.{executable} import main; sys.exit(main())"
+            f"from ghrtf_array.nodes.runner import {executable}; sys.exit({executable}())"
         )
         command = [sys.executable, "-c", main, "--ros-args", *ros_arguments]
         log = self.folder / f"{executable}-{self.domain}-{len(self.processes)}.log"

@@ -1,8 +1,0 @@
-"""The executable `design_node`."""
-
-from ghrtf_array.nodes.runner import run
-
-
-def main() -> int:
-    """Run the node, and return its exit status."""
-    return run("ghrtf_array.nodes.designer", "DesignNode", one_thread=False)

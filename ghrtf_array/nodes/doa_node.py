@@ -1,8 +1,0 @@
-"""The executable `doa_node`."""
-
-from ghrtf_array.nodes.runner import run
-
-
-def main() -> int:
-    """Run the node, and return its exit status."""
-    return run("ghrtf_array.nodes.doa", "DoaNode")
