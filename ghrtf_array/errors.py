@@ -1,7 +1,11 @@
 """The one error that users are meant to see."""
 
 import difflib
+import sys
 from collections.abc import Iterable
+
+BAD_INPUT = 2
+"""The exit status of a command or node that is given what it cannot use."""
 
 
 class InputError(ValueError):
@@ -21,3 +25,9 @@ def newer_format(file: object, version: object, newest_known: int) -> InputError
         f"{file} has format version {version}, but this release reads up to {newest_known}. "
         "Upgrade ghrtf_array."
     )
+
+
+def fail(program: str, cause: object, status: int = BAD_INPUT) -> int:
+    """Print `cause` as one line on standard error, and return the exit status."""
+    print(f"{program}: {' '.join(str(cause).splitlines())}", file=sys.stderr, flush=True)
+    return status

@@ -38,6 +38,20 @@ _RECIPE = 4
 """Raised whenever `prepare` changes its results, so that cached ones are passed over."""
 
 
+def open_head(
+    head: PathLike, head_options: HeadOptions, options: SolveOptions
+) -> tuple[Surface, SolveOptions, Database | None]:
+    """Return a head's surface, the options of its solve, and its database if it is a solved one.
+
+    Nothing is solved, so a job can refuse bad input before the long work.
+    """
+    if not is_database(head):
+        return head_surface(head, head_options, options), options, None
+    database = storage.read_database(head)
+    _check_agrees(head, database, head_options, options)
+    return database.surface, database.options, database
+
+
 def head_database(
     head: PathLike,
     head_options: HeadOptions,
@@ -45,11 +59,8 @@ def head_database(
     progress: Progress = no_progress,
 ) -> Database:
     """Return the database of a solved folder, or of a mesh, which is solved once and cached."""
-    if is_database(head):
-        database = storage.read_database(head)
-        _check_agrees(head, database, head_options, options)
-        return database
-    return cached_database(head_surface(head, head_options, options), options, progress)
+    surface, options, database = open_head(head, head_options, options)
+    return database or cached_database(surface, options, progress)
 
 
 def solve_head(

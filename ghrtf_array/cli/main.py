@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from ghrtf_array.errors import InputError, suggestion
+from ghrtf_array.errors import InputError, fail, suggestion
 
 COMMANDS = {
     "mesh": "Turn a head's CAD into the closed surface that sound meets.",
@@ -26,7 +26,6 @@ COMMANDS = {
     "validate": "Check a built array against its model.",
     "calibrate": "Correct a model from measurements.",
 }
-BAD_INPUT = 2
 INTERRUPTED = 130
 
 
@@ -82,15 +81,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(ghrtf.main(arguments, prog_name="ghrtf", standalone_mode=False) or 0)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "ghrtf"
-        return _fail(f"{error.format_message()} See {command} --help.", BAD_INPUT)
+        return fail("ghrtf", f"{error.format_message()} See {command} --help.")
     except (InputError, OSError) as error:
-        return _fail(str(error), BAD_INPUT)
+        return fail("ghrtf", error)
     except click.Abort:
-        return _fail("interrupted.", INTERRUPTED)
+        return fail("ghrtf", "interrupted.", INTERRUPTED)
     finally:
         logger.removeHandler(handler)
-
-
-def _fail(message: str, status: int) -> int:
-    print(f"ghrtf: {' '.join(message.splitlines())}", file=sys.stderr)
-    return status

@@ -11,7 +11,7 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.head_model import head_model, seat_microphones
-from ghrtf_array.bem.solve_job import cached_database, head_database, head_surface, is_database
+from ghrtf_array.bem.solve_job import cached_database, is_database, open_head
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import make_goal, rank_table
 from ghrtf_array.design.options import DesignJob
@@ -63,10 +63,10 @@ class Design:
 def design_arrays(job: DesignJob, progress: Progress = no_progress) -> Design:
     """Design an array of each size, and write its files. Bad input fails before the solve."""
     source, folder = job.files.head, check_output(job.files.out, folder=True)
-    database = head_database(source, job.cad, job.solve) if is_database(source) else None
-    solve = database.options if database else job.solve
+    if not is_database(source):  # Refuse a bad goal before the meshing, too.
+        make_goal(job.goal, np.array(job.solve.frequencies))
+    surface, solve, database = open_head(source, job.cad, job.solve)
     goal = make_goal(job.goal, np.array(solve.frequencies))
-    surface = database.surface if database else head_surface(source, job.cad, solve)
     constraints = Constraints(
         surface,
         job.placement,

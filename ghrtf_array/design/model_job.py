@@ -10,7 +10,7 @@ import numpy as np
 from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.head_model import check_moves, head_model, seat_microphones
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import cached_database, head_database, head_surface, is_database
+from ghrtf_array.bem.solve_job import cached_database, open_head
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
@@ -75,9 +75,7 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
 def _on_head(
     job: ModelJob, head: str, microphones: Microphones, progress: Progress
 ) -> tuple[ArrayModel, Database | None]:
-    database = head_database(head, job.cad, job.solve) if is_database(head) else None
-    surface = database.surface if database else head_surface(head, job.cad, job.solve)
-    options = database.options if database else job.solve
+    surface, options, database = open_head(head, job.cad, job.solve)
     model = head_model(surface, seat_microphones(surface, microphones), options, progress)
     if job.report and database is None:
         database = cached_database(surface, options, progress)

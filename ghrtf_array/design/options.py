@@ -8,9 +8,8 @@ from typing import get_type_hints
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.options import HeadOptions
-from ghrtf_array.options import Options, build_options, option
+from ghrtf_array.options import MAX_MICROPHONES, Options, build_options, option
 
-_MAX_MICROPHONES = 128
 _MAX_COUNTS = 8
 
 
@@ -105,7 +104,7 @@ class SearchOptions(Options):
     mics: tuple[int, ...] = option(
         (8,),
         "Number of microphones, or several numbers to compare.",
-        limits=(2, _MAX_MICROPHONES),
+        limits=(2, MAX_MICROPHONES),
         metavar="N[,N...]",
     )
     search: str = option(

@@ -72,7 +72,6 @@ def drawing(rating: Rating, head: RatedHead) -> Figure:
     figure, grid = subplots(2, 3, height=5.8)
     for axes, (title, view) in zip(grid.flat, _VIEWS.items(), strict=True):
         matrix = draw_head(axes, surface, view, shades)
-        axes.collections[0].set_rasterized(True)
         axes.set_title(title)
         in_sight = np.isinf(tree.cast(ports, np.broadcast_to(matrix[2], ports.shape)))
         for index in np.flatnonzero(in_sight):

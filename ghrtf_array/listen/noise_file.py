@@ -9,7 +9,7 @@ from ghrtf_array.algebra import adjoint
 from ghrtf_array.errors import InputError, newer_format
 from ghrtf_array.files.access import PathLike, atomic_hdf5, existing_file
 from ghrtf_array.listen.noise import NoiseProfile
-from ghrtf_array.model.array_model import MAX_MICROPHONES
+from ghrtf_array.options import MAX_MICROPHONES
 
 FORMAT = "ghrtf_array noise profile"
 FORMAT_VERSION = 1

@@ -63,6 +63,7 @@ def draw_head(
             facecolors=shaded,
             edgecolors=shaded * 0.8 if edges else shaded,
             linewidths=0.25,
+            rasterized=True,  # Thousands of polygons would swell a report.
         )
     )
     x, y, _ = matrix @ surface.centre

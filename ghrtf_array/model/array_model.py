@@ -13,8 +13,6 @@ from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import interpolation_weights
 from ghrtf_array.errors import InputError
 
-MAX_MICROPHONES = 128
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ArrayModel:

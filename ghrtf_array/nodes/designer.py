@@ -15,11 +15,11 @@ from ghrtf_array.design.rating import RatedHead, Rating
 from ghrtf_array.design.report_view import element_colours
 from ghrtf_array.nodes.base import LATCHED, BaseNode
 from ghrtf_array.nodes.messages import header, xyz
+from ghrtf_array.nodes.scene import microphone_marker
 from ghrtf_array.options import Options, option
 
 _log = logging.getLogger(__name__)
 
-_ORANGE = ColorRGBA(r=0.9, g=0.35, b=0.1, a=1.0)
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 _LABEL_HEIGHT = 0.02
 
@@ -85,14 +85,7 @@ def design_markers(rating: Rating, head: RatedHead) -> Any:
         colors=[shade for shade in shades for _ in range(3)],
         **common,
     )
-    microphones = Marker(
-        ns="microphones",
-        type=Marker.SPHERE_LIST,
-        scale=xyz([0.01] * 3),
-        color=_ORANGE,
-        points=[xyz(position, Point) for position in rating.positions],
-        **common,
-    )
+    microphones = microphone_marker(common["header"], rating.positions)
     labels = [
         Marker(
             ns="channels",

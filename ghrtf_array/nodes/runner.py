@@ -14,12 +14,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ghrtf_array.errors import InputError
+from ghrtf_array.errors import InputError, fail
 
 if TYPE_CHECKING:
     from ghrtf_array.nodes.base import BaseNode
-
-BAD_INPUT = 2
 
 
 def run(module: str, node_class: str, *, one_thread: bool = True) -> int:
@@ -36,7 +34,7 @@ def run(module: str, node_class: str, *, one_thread: bool = True) -> int:
     try:
         return _spin(_load(module, node_class), lambda: bool(signals))
     except (InputError, OSError) as error:
-        return _fail(error)
+        return fail(Path(sys.argv[0]).stem, error)
 
 
 def _load(module: str, node_class: str) -> Callable[[], BaseNode]:
@@ -77,7 +75,7 @@ def _spin(make_node: Callable[[], BaseNode], signalled: Callable[[], bool]) -> i
         while node.status is None and not signalled():
             executor.spin_once()
     except (InputError, OSError) as error:
-        node.finish(_fail(error))
+        node.finish(fail(Path(sys.argv[0]).stem, error))
     finally:
         stopped = node.close()
     if not stopped:
@@ -95,12 +93,6 @@ def _settle_memory() -> None:
     # glibc keeps what building the tables freed, some 30 MB, unless asked for it.
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
-
-
-def _fail(error: Exception) -> int:
-    name = Path(sys.argv[0]).stem
-    print(f"{name}: {' '.join(str(error).splitlines())}", file=sys.stderr, flush=True)
-    return BAD_INPUT
 
 
 # The executables, which setup.py names.

@@ -49,16 +49,22 @@ def head_markers(model: ArrayModel, link: str, mesh: str | None) -> Any:
         radius = np.linalg.norm(offsets, axis=1).min() if len(offsets) else _TYPICAL_RADIUS
         head = Marker(header=centre, type=Marker.SPHERE, scale=xyz([2 * max(radius, 0.01)] * 3))
     head.ns, head.color, head.frame_locked = "head", _SKIN, True
-    microphones = Marker(
-        header=centre,
+    return MarkerArray(
+        markers=[head, microphone_marker(centre, offsets)] if len(offsets) else [head]
+    )
+
+
+def microphone_marker(stamped: Any, positions: Floats) -> Any:
+    """Return a ball at each of `positions` (microphones, 3), in the frame of `stamped`."""
+    return Marker(
+        header=stamped,
         ns="microphones",
         type=Marker.SPHERE_LIST,
         scale=xyz([0.01] * 3),
         color=_MICROPHONE,
         frame_locked=True,
-        points=[xyz(offset, Point) for offset in offsets],
+        points=[xyz(position, Point) for position in positions],
     )
-    return MarkerArray(markers=[head, microphones] if len(offsets) else [head])
 
 
 def source_markers(stamped: Any, sources: Sequence[Source]) -> Any:

@@ -136,7 +136,7 @@ def _draw_rank_maps(study: Study) -> Figure:
         scale = Normalize(*np.percentile(rank_map.ranks, [0.5, 99.5]))
         colours = ScalarMappable(scale, matplotlib.colormaps["viridis"])
         for axes, view in zip(row, _VIEWS.values(), strict=False):
-            _draw_raster_head(axes, study.surface, view, colours.to_rgba(rank_map.ranks))
+            draw_head(axes, study.surface, view, colours.to_rgba(rank_map.ranks))
         figure.colorbar(colours, ax=row[-2], label="Effective rank", shrink=0.85)
         _draw_sources(row[-1], study.surface, rank_map.directions)
         row[-1].set_title(f"{len(rank_map.directions)} {name} sources")
@@ -157,7 +157,7 @@ def _draw_best_arrays(study: Study) -> Figure:
     for column, size in zip(grid.T, _SHOWN_SIZES, strict=True):
         points = study.best_array(size)
         for axes, (side, view) in zip(column, _OPPOSITE_VIEWS.items(), strict=True):
-            _draw_raster_head(axes, surface, view)
+            draw_head(axes, surface, view)
             x, y, _ = view_axes(*view) @ points.T
             faces = [INK if seen else "none" for seen in _is_seen(points, surface, view)]
             axes.scatter(x, y, 45, facecolors=faces, edgecolors=INK, zorder=3)
@@ -174,7 +174,7 @@ def _is_seen(points: Floats, surface: Surface, view: tuple[int, int]) -> Floats:
 
 def _draw_sources(axes: Axes, surface: Surface, directions: Floats) -> None:
     view, reach = (55, 20), 1.7 * surface.radius
-    _draw_raster_head(axes, surface, view)
+    draw_head(axes, surface, view)
     x, y, _ = view_axes(*view) @ (surface.centre + reach * directions).T
     near = directions @ view_axes(*view)[2] > 0
     axes.scatter(x[near], y[near], 9, BLUE, zorder=3)
@@ -182,13 +182,6 @@ def _draw_sources(axes: Axes, surface: Surface, directions: Floats) -> None:
     across, up, _ = view_axes(*view) @ surface.centre
     reach *= 1.05
     axes.set(xlim=(across - reach, across + reach), ylim=(up - reach, up + reach))
-
-
-def _draw_raster_head(
-    axes: Axes, surface: Surface, view: tuple[int, int], colours: Floats | None = None
-) -> None:
-    draw_head(axes, surface, view, colours)
-    axes.collections[-1].set_rasterized(True)
 
 
 @chart

@@ -23,10 +23,11 @@ from ghrtf_array.files.table_cells import UNITS, Quantity, parse_number, plain_n
 from ghrtf_array.files.tables import Column, Table, read_table
 from ghrtf_array.files.text import natural_order, parse_xml, read_text
 from ghrtf_array.files.urdf import Robot
-from ghrtf_array.model.array_model import MAX_MICROPHONES, default_names
+from ghrtf_array.model.array_model import default_names
 from ghrtf_array.model.formats.geometry_options import GeometryOptions
 from ghrtf_array.model.formats.odas import read_odas_geometry
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.options import MAX_MICROPHONES
 from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)

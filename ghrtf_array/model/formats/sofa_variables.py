@@ -16,7 +16,7 @@ from ghrtf_array.audio.stream import check_audio_format
 from ghrtf_array.directions import from_angles, normalised
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, existing_file
-from ghrtf_array.model.array_model import MAX_MICROPHONES
+from ghrtf_array.options import MAX_MICROPHONES
 
 MAX_DIRECTIONS = 100_000
 MAX_TAPS = 1 << 18
