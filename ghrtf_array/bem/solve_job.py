@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 _CACHE_BYTES = 4e9
 
 
-MAX_ELEMENTS = 500_000
+MAX_MESHED_ELEMENTS = 500_000
 _RECIPE = 4
 """Raised whenever `prepare` changes its results, so that cached ones are passed over."""
 
@@ -208,9 +208,9 @@ def surface_to_solve(
 
 def prepared_surface(cad: Cad, elements: int) -> Surface:
     """Return the closed outer surface of CAD that has been read. The result is cached."""
-    if elements > MAX_ELEMENTS:
+    if elements > MAX_MESHED_ELEMENTS:
         raise InputError(
-            f"{elements:,} elements is over {MAX_ELEMENTS:,}, the limit. Ask for fewer."
+            f"{elements:,} elements is over {MAX_MESHED_ELEMENTS:,}, the limit. Ask for fewer."
         )
     mesh = cad.mesh
     key = hashlib.sha256(repr((_RECIPE, int(elements), mesh.frame, cad.is_prepared)).encode())

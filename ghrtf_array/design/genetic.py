@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ghrtf_array.arrays import Indices
-from ghrtf_array.design.problem import Choice, Found, Problem, Tally, moved
+from ghrtf_array.design.problem import Choice, Problem, SearchResult, Tally, moved
 from ghrtf_array.design.rank import RankTable
 from ghrtf_array.threads import one_blas_thread
 
@@ -31,7 +31,7 @@ def genetic_search(
     seed: int = 0,
     target: float | None = None,
     report: Callable[[float], None] | None = None,
-) -> Found:
+) -> SearchResult:
     """Return the best of at most `evaluations` arrays, or the nearest to a `target` rank."""
     rng = np.random.default_rng(seed)
     tally = Tally(problem, table, evaluations, target, report)

@@ -138,7 +138,7 @@ def moved(choice: Choice, slot: int, site: int) -> Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class SearchResult:
     """The best array that a search met."""
 
     points: Floats
@@ -204,8 +204,8 @@ class Tally:
         """Return all the arrays so far, best first."""
         return [choice for _, choice in sorted(self._scored.values(), reverse=True)]
 
-    def found(self) -> Found:
+    def found(self) -> SearchResult:
         """Return the best array so far."""
         points, elements = self._problem.points(self.best), self._problem.elements(self.best)
         rank = self._table.rank(np.sort(elements))
-        return Found(points, elements, rank, self.spent, self.ranking()[:_SHORTLIST])
+        return SearchResult(points, elements, rank, self.spent, self.ranking()[:_SHORTLIST])

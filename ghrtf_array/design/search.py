@@ -19,7 +19,7 @@ from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.design import genetic
 from ghrtf_array.design.goal import Goal, exact_ranks
 from ghrtf_array.design.options import SearchOptions
-from ghrtf_array.design.problem import Choice, Found, Pool, Problem, Tally, moved
+from ghrtf_array.design.problem import Choice, Pool, Problem, SearchResult, Tally, moved
 from ghrtf_array.design.rank import RankTable
 from ghrtf_array.design.rating import RatedHead
 from ghrtf_array.directions import to_angles
@@ -51,7 +51,7 @@ def anneal(
     seed: int = 0,
     target: float | None = None,
     report: Callable[[float], None] | None = None,
-) -> Found:
+) -> SearchResult:
     """Return the best of at most `evaluations` arrays, or the nearest to a `target` rank."""
     rng = np.random.default_rng(seed)
     tally = Tally(problem, table, evaluations, target, report)

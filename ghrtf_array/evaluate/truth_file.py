@@ -13,7 +13,7 @@ from ghrtf_array.files.table_cells import Quantity, tidy
 from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.files.tables import AZIMUTH, ELEVATION, Column, Table, read_table
 
-MAX_SOURCES = 256
+MAX_TRUE_SOURCES = 256
 
 _COLUMNS = (
     Column("time", Quantity.TIME, ("t", "timestamp", "stamp", "seconds"), required=False),
@@ -51,9 +51,9 @@ def read_truth(path: PathLike) -> Truth:
         truth = _segments(table)
     else:
         truth = _timed(table) if "time" in table else _fixed(table)
-    if len(truth.sources) > MAX_SOURCES:
+    if len(truth.sources) > MAX_TRUE_SOURCES:
         raise InputError(
-            f"{table.path} has {len(truth.sources):,} sources, but the limit is {MAX_SOURCES}. "
+            f"{table.path} has {len(truth.sources):,} sources, but the limit is {MAX_TRUE_SOURCES}. "
             "If rows follow one source, head their columns time and id."
         )
     return truth

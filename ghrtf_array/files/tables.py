@@ -44,7 +44,7 @@ class Column:
         )
 
 
-Found = dict[str, tuple[Column, int, str]]
+ColumnPlaces = dict[str, tuple[Column, int, str]]
 """For each column that is present: its place in a row, and its heading's unit."""
 
 AZIMUTH = Column("azimuth", Quantity.ANGLE, ("az", "azi", "azim"))
@@ -59,7 +59,7 @@ class Table:
     header: Sequence[str]
     """As typed; empty if there is none."""
     rows: Sequence[Row]
-    found: Found
+    found: ColumnPlaces
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -193,12 +193,12 @@ def _without_header(
     return None
 
 
-def _match(header: Sequence[str], columns: Sequence[Column]) -> Found:
+def _match(header: Sequence[str], columns: Sequence[Column]) -> ColumnPlaces:
     units = ((c, place, c.unit_in(text)) for place, text in enumerate(header[:64]) for c in columns)
     return {column.name: (column, place, unit) for column, place, unit in units if unit is not None}
 
 
-def _fits(row: Sequence[str], found: Found) -> bool:
+def _fits(row: Sequence[str], found: ColumnPlaces) -> bool:
     """Whether the row has a number wherever one is required."""
     return all(
         place < len(row) and table_cells.parse_number(row[place]) is not None
@@ -207,7 +207,7 @@ def _fits(row: Sequence[str], found: Found) -> bool:
     )
 
 
-def _is_comment(row: Sequence[str], found: Found) -> bool:
+def _is_comment(row: Sequence[str], found: ColumnPlaces) -> bool:
     """`# old` is one, but not a name such as `#1`, nor a spreadsheet's error such as `#N/A`."""
     is_cell = _SHEET_ERROR.fullmatch(row[0]) or (
         re.fullmatch(r"#\d+", row[0]) and _fits(row, found)
@@ -223,7 +223,7 @@ def _is_title(row: Sequence[str], line: str, width: int) -> bool:
     return len(row) != width and numbers < 2
 
 
-def _units_row(row: Sequence[str], found: Found) -> Found | None:
+def _units_row(row: Sequence[str], found: ColumnPlaces) -> ColumnPlaces | None:
     """Return `found` with the units of a second header row, if `row` is one."""
     result = dict(found)
     for name, (column, place, _) in found.items():

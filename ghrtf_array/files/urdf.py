@@ -38,7 +38,7 @@ class Visual:
 
     shape: Path | str
     """A mesh file, or a box, cylinder or sphere that is centred and 1 m across."""
-    placement: Floats
+    pose: Floats
     """(4, 4): from the shape's coordinates to the link's frame, with its scale."""
 
 

@@ -14,9 +14,9 @@ from ghrtf_array.directions import angle_between
 from ghrtf_array.hardware.diagnosis import fitted_band
 from ghrtf_array.hardware.fit import (
     balanced,
+    best_matching_directions,
     common_part,
     fit_channels,
-    locate,
     phasors,
     take_misfits,
     whitened,
@@ -37,7 +37,7 @@ _FILTER_SECONDS = 0.004
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class HeldOutErrors:
     """How well a model serves takes that it was not fitted to."""
 
     misfits: Floats
@@ -45,7 +45,7 @@ class Score:
     errors: Floats
     """(takes,) degrees from where it locates each to the stated direction."""
 
-    def improves_on(self, other: Score) -> bool:
+    def improves_on(self, other: HeldOutErrors) -> bool:
         """Whether it fits clearly better, and locates no worse than chance would explain."""
         losses = self.errors - other.errors
         # The stated directions are themselves a few degrees out, which may favour either.
@@ -61,8 +61,8 @@ class Calibration:
     model: ArrayModel
     what: str
     """What was corrected, in words."""
-    before: Score
-    after: Score
+    before: HeldOutErrors
+    after: HeldOutErrors
 
 
 def folds(takes: int) -> list[tuple[Indices, Indices]]:
@@ -71,11 +71,13 @@ def folds(takes: int) -> list[tuple[Indices, Indices]]:
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
-def score(model: ArrayModel, frequencies: Floats, measured: Complexes, stated: Floats) -> Score:
-    """Score `model` on spectra (frequencies, takes, microphones) from `stated` directions."""
-    found = locate(model, frequencies, measured, stated)
+def held_out_errors(
+    model: ArrayModel, frequencies: Floats, measured: Complexes, stated: Floats
+) -> HeldOutErrors:
+    """HeldOutErrors `model` on spectra (frequencies, takes, microphones) from `stated` directions."""
+    found = best_matching_directions(model, frequencies, measured, stated)
     misfits = take_misfits(whitened(measured), model.transfer(frequencies, found))
-    return Score(misfits, angle_between(found, stated))
+    return HeldOutErrors(misfits, angle_between(found, stated))
 
 
 def calibrate(field: Field, model: ArrayModel, wiring: Wiring) -> Calibration:
@@ -85,8 +87,8 @@ def calibrate(field: Field, model: ArrayModel, wiring: Wiring) -> Calibration:
     band = field.in_band(*fitted_band(field, model))
     stated = field.directions @ wiring.mounting.T if wiring.is_turned else field.directions
 
-    def scored(candidate: ArrayModel, spectra: Complexes) -> Score:
-        return score(candidate, frequencies[band], spectra[band], stated)
+    def scored(candidate: ArrayModel, spectra: Complexes) -> HeldOutErrors:
+        return held_out_errors(candidate, frequencies[band], spectra[band], stated)
 
     fitter = _Fitter(field, wiring, heard.transfer(frequencies, wiring.directions), band)
     signs = np.where(wiring.fit.gains.real < 0, -1, 1)
@@ -149,7 +151,7 @@ class _Fitter:
             logarithms = np.log(powers) / 2 + 1j * phases
             # What all channels share cannot be told from the loudspeaker, so stays as modelled.
             smooth = np.exp(logarithms - logarithms.mean(axis=1, keepdims=True))
-        # Likewise keep the level, phase and time of the channels that were judged sound.
+        # Likewise keep the level, phase and time of the channels that were judged healthy.
         gains, delays = fit.gains * self._scales, fit.delays + self._shifts
         ratios = gains / self._whole.gains
         gains /= ratios.mean()

@@ -10,10 +10,10 @@ from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.audio.filters import fade
 from ghrtf_array.errors import InputError
-from ghrtf_array.hardware.calibration import Calibration, Score, folds, score
+from ghrtf_array.hardware.calibration import Calibration, HeldOutErrors, folds, held_out_errors
 from ghrtf_array.hardware.diagnosis import fitted_band
 from ghrtf_array.hardware.fit import lags_within, phasors
-from ghrtf_array.hardware.takes import STEP, Field
+from ghrtf_array.hardware.takes import FREQUENCY_STEP, Field
 from ghrtf_array.hardware.wiring import arrival_leads, slopes
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.subsets import at_rows
@@ -21,7 +21,7 @@ from ghrtf_array.model.subsets import at_rows
 _WIDEST_GAP_DEGREES = 20.0
 _FEWEST_DIRECTIONS = 18
 _SAMPLE_RATE = 16000.0
-LONGEST_WINDOW = 0.6 / STEP
+LONGEST_WINDOW = 0.6 / FREQUENCY_STEP
 """Seconds: what a response has room for after the direct sound."""
 _MOST_SCORED = 30
 """Takes in each fold."""
@@ -46,7 +46,7 @@ def dense_model(field: Field, design: ArrayModel, positions: Floats | None) -> C
         sample_rate=_SAMPLE_RATE,
         directions=field.directions,
         positions=positions,
-        delay=0.4 / STEP,
+        delay=0.4 / FREQUENCY_STEP,
         centre=design.centre,
         frame=design.frame,
         band=(float(field.frequencies[0]), float(field.frequencies[-1])),
@@ -58,10 +58,11 @@ def dense_model(field: Field, design: ArrayModel, positions: Floats | None) -> C
         rest = at_rows(model, kept)
         test = band.of_takes(others[:: 1 + len(others) // _MOST_SCORED])
         both = [
-            score(m, test.frequencies, test.unshifted(), test.directions) for m in (design, rest)
+            held_out_errors(m, test.frequencies, test.unshifted(), test.directions)
+            for m in (design, rest)
         ]
         scores.append([(each.misfits, each.errors) for each in both])
-    before, after = (Score(*both) for both in np.concatenate(scores, axis=2))
+    before, after = (HeldOutErrors(*both) for both in np.concatenate(scores, axis=2))
     return Calibration(model, "everything, from the measurements alone", before, after)
 
 
@@ -106,10 +107,14 @@ def _without_loudspeaker(field: Field, leads: Floats, offset: Floats) -> Complex
 
 def _responses(field: Field, spectra: Complexes) -> Floats:
     """Return (takes, channels, taps), 0.4 of their length late, that fade outside the band."""
-    taps = round(_SAMPLE_RATE / STEP)
+    taps = round(_SAMPLE_RATE / FREQUENCY_STEP)
     grid, (low, high) = fft.rfftfreq(taps, 1 / _SAMPLE_RATE), field.frequencies[[0, -1]]
-    rows = np.rint((np.clip(grid, low, high) - low) / STEP).astype(int)
-    shape = fade(grid / low) * fade(1 - (grid - high) / 500) * np.exp(-0.8j * np.pi * grid / STEP)
+    rows = np.rint((np.clip(grid, low, high) - low) / FREQUENCY_STEP).astype(int)
+    shape = (
+        fade(grid / low)
+        * fade(1 - (grid - high) / 500)
+        * np.exp(-0.8j * np.pi * grid / FREQUENCY_STEP)
+    )
     return (
         fft.irfft(spectra[rows] * shape[:, None, None], axis=0)
         .transpose(1, 2, 0)

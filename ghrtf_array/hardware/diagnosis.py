@@ -40,7 +40,7 @@ class Diagnosis:
     field: Field
     """The takes that were used."""
     wiring: Wiring | None
-    """None if too few channels are live to compare. Its fit is relative to a sound channel."""
+    """None if too few channels are live to compare. Its fit is relative to a healthy channel."""
     faults: tuple[Fault, ...]
     doubts: tuple[str, ...] = ()
     """Why the measurements are not enough for a pass."""
@@ -125,7 +125,7 @@ def _strays(field: Field, wiring: Wiring) -> Mask:
 
 
 def _relative(fit: ChannelFit, shifts: Floats) -> ChannelFit:
-    """Refer gains and delays to the channels that agree, which are taken to be the sound ones."""
+    """Refer gains and delays to the channels that agree, which are taken to be the healthy ones."""
     levels = fit.gains_db
     # Faults make channels far weaker, seldom far louder, so a weak majority is not the standard.
     level = -_usual(-levels[levels > loud_enough(levels) - 12], within=2.0)

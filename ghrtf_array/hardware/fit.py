@@ -15,7 +15,7 @@ import numpy as np
 from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import normalised
-from ghrtf_array.hardware.takes import STEP
+from ghrtf_array.hardware.takes import FREQUENCY_STEP
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.subsets import thinned
 
@@ -59,7 +59,7 @@ def phasors(frequencies: Floats, seconds: Floats) -> Complexes:
 
 def lags_within(reach: float, step: float) -> Floats:
     """Return the delays to try, in seconds, for an array that sound crosses in twice `reach`."""
-    count = int(min(4 * reach + 2e-4, 0.49 / STEP) / step)
+    count = int(min(4 * reach + 2e-4, 0.49 / FREQUENCY_STEP) / step)
     return step * np.arange(-count, count + 1)
 
 
@@ -117,7 +117,7 @@ def fit_channels(
     return fit
 
 
-def aim(
+def gauss_newton_step(
     model: ArrayModel,
     frequencies: Floats,
     measured: Complexes,
@@ -143,7 +143,9 @@ def aim(
     return normalised(start + np.einsum("da,adc->dc", steps, tangents))
 
 
-def locate(model: ArrayModel, frequencies: Floats, measured: Complexes, stated: Floats) -> Floats:
+def best_matching_directions(
+    model: ArrayModel, frequencies: Floats, measured: Complexes, stated: Floats
+) -> Floats:
     """Return (takes, 3): the direction, anywhere, whose GHRTFs best match each take.
 
     This is MUSIC for one source and no noise. Of directions that match alike, as on either side of
@@ -156,5 +158,5 @@ def locate(model: ArrayModel, frequencies: Floats, measured: Complexes, stated: 
         scores += power(spectra @ steering.conj().T) / (power(steering).sum(axis=1) + 1e-30)
     found = coarse.directions[scores.argmax(axis=1)]
     for _ in range(3):
-        found = aim(model, frequencies, measured, found, stated)
+        found = gauss_newton_step(model, frequencies, measured, found, stated)
     return found

@@ -17,11 +17,11 @@ from ghrtf_array.hardware import sweep
 from ghrtf_array.hardware.faults import listed
 from ghrtf_array.hardware.measurements_file import (
     TABLE_NAME,
-    Entry,
+    TakeRow,
     read_channels,
-    read_entries,
     read_plan,
-    write_entries,
+    read_take_rows,
+    write_take_rows,
 )
 from ghrtf_array.hardware.options import MeasureOptions
 from ghrtf_array.hardware.sweep import SweepResponse
@@ -55,8 +55,8 @@ def export_sweep(out: Path, plan: Floats) -> None:
     """Write the sweep, and a table that names a recording of it for each direction."""
     _write_sweep(out)
     if not (out / RECORDINGS_NAME).exists():
-        entries = [Entry(out / "recordings" / _file_name(d), d) for d in plan]
-        write_entries(out / RECORDINGS_NAME, entries)
+        entries = [TakeRow(out / "recordings" / _file_name(d), d) for d in plan]
+        write_take_rows(out / RECORDINGS_NAME, entries)
 
 
 class Session:
@@ -69,7 +69,7 @@ class Session:
         if len(set(self._channels)) != microphones or len(self._channels) != microphones:
             raise InputError(f"Give --channels one channel for each of {microphones} microphones.")
         self._volume = options.volume
-        self.entries = read_entries(self.table) if self.table.exists() else []
+        self.entries = read_take_rows(self.table) if self.table.exists() else []
         self.entries = [entry for entry in self.entries if entry.file.is_file()]
         for entry in self.entries[:1]:
             before = entry.channels or range(1, microphones + 1)
@@ -82,7 +82,7 @@ class Session:
 
     def convert(self, recordings: Path) -> int:
         """Turn recordings of the sweep into takes. Return how many could not be used."""
-        sources = read_entries(recordings)
+        sources = read_take_rows(recordings)
         check_output(self.table, recordings)
         for source in sources:
             check_output(self._file(source.direction), *(entry.file for entry in sources))
@@ -184,10 +184,10 @@ class Session:
 
     def _keep(self, direction: Floats, take: SweepResponse) -> None:
         """Store the response first, so that the table never names a file that is not whole."""
-        entry = Entry(self._file(direction), direction, self._options.channels)
+        entry = TakeRow(self._file(direction), direction, self._options.channels)
         write_audio(entry.file, take.response, take.sample_rate)
         self.entries = [*(other for other in self.entries if other.file != entry.file), entry]
-        write_entries(self.table, self.entries)
+        write_take_rows(self.table, self.entries)
 
     def _file(self, direction: Floats) -> Path:
         return self.table.with_name(_file_name(direction))

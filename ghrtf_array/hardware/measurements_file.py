@@ -38,7 +38,7 @@ _KEPT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class TakeRow:
     """One row."""
 
     file: Path
@@ -48,7 +48,7 @@ class Entry:
     """The device's number for each of the file's channels, if they are not 1, 2 and so on."""
 
 
-def read_entries(path: Path) -> list[Entry]:
+def read_take_rows(path: Path) -> list[TakeRow]:
     """Read a table of files and their directions. Paths are relative to the table."""
     table = read_table(path, "a table of files and directions", _COLUMNS, [_LAYOUT])
     if len(table) > MAX_TAKES:
@@ -67,11 +67,11 @@ def read_entries(path: Path) -> list[Entry]:
         file = table.path.parent / user_path(name)
         if not file.exists():  # The table may have been written on Windows.
             file = table.path.parent / name.replace("\\", "/")
-        entries.append(Entry(file, direction, tuple(map(int, re.findall(r"\d+", channels[row])))))
+        entries.append(TakeRow(file, direction, tuple(map(int, re.findall(r"\d+", channels[row])))))
     return entries
 
 
-def write_entries(path: Path, entries: Sequence[Entry]) -> None:
+def write_take_rows(path: Path, entries: Sequence[TakeRow]) -> None:
     """Write the table atomically."""
     width = 4 if any(entry.channels for entry in entries) else 3
     rows = []
@@ -98,7 +98,7 @@ def read_measurements(path: PathLike, microphones: int, picked: Sequence[int] = 
     source = user_path(path)
     if source.suffix.lower() == ".sofa":
         return _from_sofa(source, microphones, picked)
-    entries = read_entries(source / TABLE_NAME if source.is_dir() else source)
+    entries = read_take_rows(source / TABLE_NAME if source.is_dir() else source)
     takes, count = [], 0
     for entry in entries:
         if sorted(entry.channels) != sorted(entries[0].channels):
@@ -115,7 +115,7 @@ def read_measurements(path: PathLike, microphones: int, picked: Sequence[int] = 
     return Measurements(takes, np.array(picked or entries[0].channels or range(1, microphones + 1)))
 
 
-def read_channels(entry: Entry, microphones: int, picked: Sequence[int]) -> tuple[Floats, int]:
+def read_channels(entry: TakeRow, microphones: int, picked: Sequence[int]) -> tuple[Floats, int]:
     """Return a row's audio, (frames, microphones), and its sample rate."""
     samples, rate = read_audio(entry.file)
     if entry.channels and picked:

@@ -15,7 +15,7 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.subsets import thinned
 
-STEP = 100.0
+FREQUENCY_STEP = 100.0
 """Between the frequencies of a `Field`, in Hz."""
 _LOWEST, _HIGHEST = 200.0, 7500.0
 _USUAL_RADIUS = 0.12
@@ -102,7 +102,7 @@ def direct_field(measurements: Measurements, model: ArrayModel, window: float) -
         radius = float(np.linalg.norm(model.positions - model.centre, axis=1).max())
     reach = radius / model.speed_of_sound
     top = min(_HIGHEST, 0.47 * min(model.sample_rate, *(take.sample_rate for take in takes)))
-    frequencies = np.arange(_LOWEST, top + 1, STEP)
+    frequencies = np.arange(_LOWEST, top + 1, FREQUENCY_STEP)
 
     onsets, crests = np.array([_onsets(take) for take in takes]).swapaxes(0, 1)
     typical = np.median(crests, axis=0)
@@ -152,7 +152,7 @@ def no_impulse(name: str) -> InputError:
 
 
 def loud_enough(levels: Floats) -> float:
-    """Return a level (channels,) that a sound channel has, even if most of them are weak."""
+    """Return a level (channels,) that a healthy channel has, even if most of them are weak."""
     return float(np.sort(levels)[::-1][len(levels) // 3])
 
 

@@ -13,7 +13,7 @@ from ghrtf_array.arrays import Complexes, Floats, Mask, true_runs
 from ghrtf_array.design.rank import array_rank
 from ghrtf_array.directions import angle_between, to_angles
 from ghrtf_array.hardware.diagnosis import Diagnosis, fitted_band
-from ghrtf_array.hardware.fit import common_part, locate
+from ghrtf_array.hardware.fit import best_matching_directions, common_part
 from ghrtf_array.hardware.takes import Field
 from ghrtf_array.hardware.wiring import Wiring
 from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
@@ -115,7 +115,9 @@ def behaviour(field: Field, model: ArrayModel, wiring: Wiring, comparison: Compa
     """Locate and listen to each take. Dead channels are left out, as the robot leaves them."""
     designed, frequencies = model.select(wiring.live.tolist()), field.frequencies
     band = field.in_band(*fitted_band(field, model))
-    found = locate(designed, frequencies[band], comparison.measured[band], field.directions)
+    found = best_matching_directions(
+        designed, frequencies[band], comparison.measured[band], field.directions
+    )
 
     looks = designed.transfer(frequencies, field.directions)
     diffuse = diffuse_covariance(thinned(designed, 600).transfer(frequencies))

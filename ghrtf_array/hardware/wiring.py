@@ -17,10 +17,10 @@ from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
 from ghrtf_array.directions import angle_between
 from ghrtf_array.hardware.fit import (
     ChannelFit,
-    aim,
     balanced,
     common_part,
     fit_channels,
+    gauss_newton_step,
     lags_within,
     phasors,
     take_misfits,
@@ -32,7 +32,7 @@ from ghrtf_array.model.subsets import thinned
 _TURNED_DEGREES = 10.0
 """Less than this may be the aim of someone with a tape measure."""
 _MISFIT_FLOOR = 0.03
-"""What a sound channel may leave unexplained; a closer fit is no better evidence."""
+"""What a healthy channel may leave unexplained; a closer fit is no better evidence."""
 _FAULT_COST = 1.0
 """A fault is believed if it cuts a channel's misfit by e to this power."""
 _PLAIN_DELAY = 25e-6
@@ -115,7 +115,7 @@ class _Search:
             # Few directions cannot tell small delays from a loudspeaker a little out of place.
             small = np.where(np.abs(fit.delays - usual) < _PLAIN_DELAY, fit.delays - usual, 0)
             factors = fit.factors(frequencies) * phasors(frequencies, small * (turn < 2))[:, None]
-            directions = aim(
+            directions = gauss_newton_step(
                 self.model.select(microphones.tolist()),
                 frequencies,
                 self.measured / factors,

@@ -147,7 +147,7 @@ def _read_link(file: Path, options: HeadOptions) -> Surface:
         mesh = read_mesh(shape)
         return mesh.triangles * (_given_unit(options) or mesh.declared_unit or 1.0)
 
-    triangles = gather(((in_metres(v.shape), turn @ v.placement) for v in visuals), file)
+    triangles = gather(((in_metres(v.shape), turn @ v.pose) for v in visuals), file)
     is_turned = not np.array_equal(turn, np.eye(4))
     cad = _as_mesh(triangles, f"{link}_aligned" if is_turned else link, file)
     _log.info("%s, with all that is fixed to it, is %s.", link, _dimensions(cad))
@@ -178,7 +178,7 @@ def _link_visuals(file: Path, options: HeadOptions) -> tuple[str, list[Visual]]:
         )
     for tag in ("visual", "collision"):
         visuals = [
-            Visual(visual.shape, pose @ visual.placement)
+            Visual(visual.shape, pose @ visual.pose)
             for name, pose in robot.rigid_body(link).items()
             for visual in robot.visuals(name, tag)
         ]

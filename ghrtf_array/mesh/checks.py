@@ -94,7 +94,7 @@ def _groups(first: Indices, second: Indices) -> Indices:
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class InventedPatch:
     """A connected piece of invented surface."""
 
     area: float
@@ -109,7 +109,7 @@ def distances_from_cad(surface: Surface, cad: Surface) -> Floats:
     return TriangleTree(cad.triangles).closest(surface.centroids).distances
 
 
-def invented_patches(surface: Surface, distances: Floats) -> list[Patch]:
+def invented_patches(surface: Surface, distances: Floats) -> list[InventedPatch]:
     """Return the invented parts of a surface, largest first, given `distances_from_cad`."""
     invented = np.flatnonzero(surface.invented)
     labels = parts(surface.faces[invented]) if len(invented) else invented
@@ -118,7 +118,7 @@ def invented_patches(surface: Surface, distances: Floats) -> list[Patch]:
         elements = invented[labels == label]
         areas = surface.areas[elements]
         centre = np.average(surface.centroids[elements], axis=0, weights=areas)
-        patches.append(Patch(areas.sum(), centre, distances[elements].max()))
+        patches.append(InventedPatch(areas.sum(), centre, distances[elements].max()))
     return sorted(patches, key=lambda patch: -patch.area)
 
 

@@ -40,10 +40,10 @@ def prepare(cad: Surface, elements: int, *, trusted: bool = False) -> Surface:
     A mesh that is fit as it stands is returned unchanged. `trusted` says that this function made
     `cad`, so that its shape needs no repair.
     """
-    sound = _sound_solid(cad, trusted)
-    if sound and _is_near(len(sound), elements) and (trusted or _is_even(sound)):
-        return sound
-    for surface in _attempts(cad, sound, elements):
+    clean = _clean_solid(cad, trusted)
+    if clean and _is_near(len(clean), elements) and (trusted or _is_even(clean)):
+        return clean
+    for surface in _attempts(cad, clean, elements):
         fault = _fault(surface, elements)
         if not fault:
             return surface
@@ -53,10 +53,10 @@ def prepare(cad: Surface, elements: int, *, trusted: bool = False) -> Surface:
     )
 
 
-def _attempts(cad: Surface, sound: Surface | None, elements: int) -> Iterator[Surface]:
+def _attempts(cad: Surface, clean: Surface | None, elements: int) -> Iterator[Surface]:
     """Yield meshes of the CAD, the most faithful first."""
-    if sound:
-        yield _remeshed(sound, elements)
+    if clean:
+        yield _remeshed(clean, elements)
     for smoothing in _SMOOTHINGS:
         wrapped = _wrapped(cad, min(elements, _FINEST_WRAP), smoothing)
         if elements <= _FINEST_WRAP or flaw(wrapped):
@@ -66,7 +66,7 @@ def _attempts(cad: Surface, sound: Surface | None, elements: int) -> Iterator[Su
             yield _remeshed(wrapped, elements)
 
 
-def _sound_solid(cad: Surface, trusted: bool) -> Surface | None:
+def _clean_solid(cad: Surface, trusted: bool) -> Surface | None:
     """Return the CAD, wound outwards, if it is a closed solid whose own triangles can be edited."""
     if (
         smallest_angles(cad).min() < SMALLEST_ANGLE
