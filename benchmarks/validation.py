@@ -52,7 +52,7 @@ def calibration(model: ArrayModel, arguments: argparse.Namespace) -> None:
         diagnosis, _ = builds.found_faults(takes, model)
         result = calibrate(diagnosis.field, model, diagnosis.wiring)
         declined += not result.after.improves_on(result.before)
-        perfect = builds.Build.sound(model.microphones)
+        perfect = builds.Build.healthy(model.microphones)
         cases = (perfect, model), (build, model), (build, result.model)
         others = builds.other_directions(seed)
         results.append([builds.performance(stage, *case, others) for case in cases])

@@ -1,6 +1,5 @@
-"""Placing microphones. The default search is simulated annealing, then polishing.
+"""Placing microphones: by default, simulated annealing from several starts, then polishing.
 
-The annealing runs over the surface from several starts.
 Climbing alone sticks, because a microphone must cross poor ground to reach a better ridge. So
 some moves are jumps to anywhere, aimed by the paper's finding that good arrays trade the rank of
 single positions against the distance between them. Most land on a landmark, the best single

@@ -53,8 +53,8 @@ def read_truth(path: PathLike) -> Truth:
         truth = _timed(table) if "time" in table else _fixed(table)
     if len(truth.sources) > MAX_TRUE_SOURCES:
         raise InputError(
-            f"{table.path} has {len(truth.sources):,} sources, but the limit is {MAX_TRUE_SOURCES}. "
-            "If rows follow one source, head their columns time and id."
+            f"{table.path} has {len(truth.sources):,} sources, but the limit is "
+            f"{MAX_TRUE_SOURCES}. If rows follow one source, head their columns time and id."
         )
     return truth
 

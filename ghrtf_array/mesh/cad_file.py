@@ -79,19 +79,19 @@ def load_part(path: str | Path, head: str | Path, options: HeadOptions) -> Float
     With a URDF, the part is placed as the visual that names it, or else as the link's first mesh.
     With a prepared surface or a solved folder, it is in metres unless `options` say otherwise.
     """
-    part, placement, unit = read_mesh(path), np.eye(4), 1.0
+    part, pose, unit = read_mesh(path), np.eye(4), 1.0
     file = user_path(head)
     if file.suffix.lower() in _URDF_SUFFIXES:
         meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
         meshes.sort(key=lambda visual: not user_path(path).samefile(visual.shape))
-        placement = meshes[0].placement if meshes else placement
+        pose = meshes[0].pose if meshes else pose
     elif is_mesh_file(file) and read_surface(file) is None:
         whole = read_mesh(file)
         unit = _unit(whole, file, options)[0]
         if part.declared_unit == whole.declared_unit:  # If that was wrong there, it is here.
             part = Mesh(part.triangles)
     unit = _given_unit(options) or part.declared_unit or unit
-    return transformed(part.triangles * unit, _turn(options) @ placement)
+    return transformed(part.triangles * unit, _turn(options) @ pose)
 
 
 def _turn(options: HeadOptions) -> Floats:

@@ -93,9 +93,9 @@ def gather(pieces: Iterable[Placed], file: Path) -> Floats:
     return np.concatenate([np.zeros((0, 3, 3)), *(transformed(*piece) for piece in kept)])
 
 
-def transformed(triangles: Floats, placement: Floats) -> Floats:
+def transformed(triangles: Floats, pose: Floats) -> Floats:
     """Return triangles (n, 3, 3) after a (4, 4) transform."""
-    return (triangles.reshape(-1, 3) @ placement[:3, :3].T + placement[:3, 3]).reshape(-1, 3, 3)
+    return (triangles.reshape(-1, 3) @ pose[:3, :3].T + pose[:3, 3]).reshape(-1, 3, 3)
 
 
 def _check_count(faces: int, file: Path) -> None:
@@ -182,9 +182,9 @@ def _scene_pieces(file: Path) -> Iterator[Placed]:
 
     scene = trimesh.load_scene(file, process=False, skip_materials=True)
     for node in sorted(scene.graph.nodes_geometry, key=lambda node: scene.graph[node][1]):
-        placement, name = scene.graph[node]
+        pose, name = scene.graph[node]
         if isinstance(scene.geometry[name], trimesh.Trimesh):
-            yield np.asarray(scene.geometry[name].triangles), placement
+            yield np.asarray(scene.geometry[name].triangles), pose
 
 
 def _read_dae(file: Path) -> Mesh:
@@ -204,23 +204,23 @@ def _dae_pieces(document: Any, file: Path) -> Iterator[Placed]:
     scenes = [document.scene] if document.scene else document.scenes[:1]
     waiting = [(node, np.eye(4)) for scene in scenes for node in scene.nodes]
     # The list grows as it is read. Nodes can repeat other nodes, so it could grow without bound.
-    for node, placement in waiting:
+    for node, pose in waiting:
         if hasattr(node, "children"):
-            inner = placement @ node.matrix
+            inner = pose @ node.matrix
             waiting += [(child, inner) for child in node.children]
             _check_nodes(len(waiting), file)
             continue
         if hasattr(node, "controller"):
             node = node.controller
-            placement = placement @ node.bind_shape_matrix
+            pose = pose @ node.bind_shape_matrix
         for primitive in node.geometry.primitives:
             if not len(primitive):
                 continue
             corners = primitive.vertex[primitive.vertex_index].astype(float)
             if hasattr(primitive, "vcounts"):
-                yield triangulate(corners, np.asarray(primitive.vcounts)), placement
+                yield triangulate(corners, np.asarray(primitive.vcounts)), pose
             elif corners.shape[1] == 3:
-                yield corners, placement
+                yield corners, pose
 
 
 _READERS: dict[str, Callable[[Path], Mesh]] = {

@@ -32,7 +32,7 @@ def test_eight_directions_bring_a_mismatched_build_to_a_perfect_one(
     assert ghrtf("calibrate", array, takes, "--out", out).status == 0
     (perfect_error, perfect_directivity), (_, raw_directivity), (error, directivity) = (
         performance(stage, *case, other_directions(seed, 4))
-        for case in ((Build.sound(8), model), (build, model), (build, read_model(out)))
+        for case in ((Build.healthy(8), model), (build, model), (build, read_model(out)))
     )
     assert error < perfect_error + 0.5
     assert raw_directivity < perfect_directivity - 0.5 < directivity
@@ -53,7 +53,7 @@ def test_a_miswired_array_passes_against_its_calibrated_model(ghrtf, array, mode
 
 
 def test_a_gain_that_varies_with_frequency_is_followed(ghrtf, array, model, tmp_path):
-    measurements = measure(random_stage(model, 4, errors=PERFECT), Build.sound(8))
+    measurements = measure(random_stage(model, 4, errors=PERFECT), Build.healthy(8))
 
     def port(frequencies):  # A damped resonance at 4.5 kHz.
         return 1 / (1 - (frequencies / 4500) ** 2 + 0.6j * frequencies / 4500)
@@ -73,7 +73,7 @@ def test_a_gain_that_varies_with_frequency_is_followed(ghrtf, array, model, tmp_
 def test_a_correction_that_does_not_carry_to_other_directions_is_declined(
     ghrtf, array, model, tmp_path
 ):
-    measurements = measure(random_stage(model, 5, errors=PERFECT), Build.sound(8))
+    measurements = measure(random_stage(model, 5, errors=PERFECT), Build.healthy(8))
     for take, gains in zip(measurements.takes, np.eye(8), strict=True):
         take.response[:] *= 1 + 0.5 * gains
     outcome = ghrtf(
@@ -106,7 +106,7 @@ def test_dense_measurements_make_a_model_of_their_own(ghrtf, model, tmp_path, di
 
 def test_bad_requests_are_refused(ghrtf, array, model, tmp_path):
     stage, out = random_stage(model, 7, rt60=0), tmp_path / "new.sofa"
-    takes = save(measure(stage, Build.sound(8)), tmp_path)
+    takes = save(measure(stage, Build.healthy(8)), tmp_path)
     write_model(tmp_path / "array.sofa", model)
     for given in (tmp_path, tmp_path / "array.sofa"):
         assert ghrtf("calibrate", given, takes, "--out", tmp_path / "array.sofa").refused(
@@ -114,6 +114,6 @@ def test_bad_requests_are_refused(ghrtf, array, model, tmp_path):
         )
     assert ghrtf("calibrate", array, takes, "--out", tmp_path / "take1.wav").refused(".sofa")
     assert ghrtf("calibrate", array, takes, "--measured-only", "--out", out).refused("18 or more")
-    two = save(measure(stage, Build.sound(8), plan_directions(8)[:2]), tmp_path)
+    two = save(measure(stage, Build.healthy(8), plan_directions(8)[:2]), tmp_path)
     assert ghrtf("calibrate", array, two, "--out", out).refused("at least 3")
     assert not out.exists()

@@ -13,7 +13,7 @@ from support.builds import Build, measure, random_stage, save
 
 from ghrtf_array.directions import angle_between, from_angles, sphere_directions
 from ghrtf_array.hardware.measure_job import in_words, plan_directions
-from ghrtf_array.hardware.measurements_file import read_entries, read_measurements
+from ghrtf_array.hardware.measurements_file import read_measurements, read_take_rows
 from ghrtf_array.hardware.sweep import sweep_signal
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.model.ideal import sphere_model
@@ -82,7 +82,7 @@ def test_a_report_names_faults_by_the_devices_channels(ghrtf, small, takes, tmp_
 
 
 def test_tolerances_can_be_tightened(ghrtf, small, small_model, tmp_path):
-    build = Build.sound(4)
+    build = Build.healthy(4)
     build.gains[2] = 1.3
     table = save(measure(random_stage(small_model, 1, rt60=0), build), tmp_path)
     assert ghrtf("validate", small, table, "--out", tmp_path).status == 0
@@ -127,7 +127,7 @@ def test_recordings_of_the_exported_sweep_become_takes(ghrtf, small, small_model
     played, rate = soundfile.read(out / "sweep.wav")
     assert np.abs(played).max(axis=0) == pytest.approx([0.25, 0], abs=0.01)
     slow = signal.resample(played[:, :1], len(played) * 16000 // rate + 8)  # 106 ppm
-    stage, entries = random_stage(small_model, 2), read_entries(out / "recordings.csv")
+    stage, entries = random_stage(small_model, 2), read_take_rows(out / "recordings.csv")
     (out / "recordings").mkdir()
     for entry, gain in zip(entries, (0.3, 0.3, 0.3, 30), strict=True):
         heard = signal.fftconvolve(slow, stage.impulse_response(1.2 * entry.direction), axes=0)

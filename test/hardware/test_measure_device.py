@@ -74,7 +74,7 @@ def one_direction(tmp_path):
 def test_measure_resumes_and_validate_finds_the_crossed_wires(
     ghrtf, array, model, device, tmp_path
 ):
-    stage, build, plan = random_stage(model, 0), Build.sound(8), plan_directions(4)
+    stage, build, plan = random_stage(model, 0), Build.healthy(8), plan_directions(4)
     build.microphones[[1, 4]] = 4, 1
     settings = (array, "--out", tmp_path / "takes", "--directions", 4)
     settings += ("--device", HeadLoop.name, "--speaker", HeadLoop.name)

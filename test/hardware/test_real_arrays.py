@@ -93,7 +93,7 @@ def test_faults_added_to_an_array_in_a_real_room_are_found(shared_data):
     azimuths = {f"ir_az{azimuth:03}.wav": azimuth for azimuth in range(0, 360, 60)}
     # As published, the centre microphone is 9 dB louder than the six around it.
     assert found_faults(takes(folder, azimuths), model)[1] == {"gain": {7}}
-    build = Build.sound(7)
+    build = Build.healthy(7)
     build.microphones[[0, 1]], build.gains[2], build.delays[3] = (1, 0), -1, 0.5
     found = found_faults(takes(folder, azimuths, wire=build.wire), model)[1]
     assert found == {"swapped": {1, 2}, "inverted": {3}, "delay": {4}, "gain": {7}}

@@ -54,7 +54,7 @@ class Build:
     """The channels, from 1, that each kind of fault was given."""
 
     @classmethod
-    def sound(cls, count):
+    def healthy(cls, count):
         return cls(np.arange(count), np.ones(count, complex), np.zeros(count))
 
     def wire(self, samples):
@@ -67,7 +67,7 @@ class Build:
 
 def faulty_build(count, kinds, random):
     """Return a build with a fault of each of `kinds`, on any channels but a dead one."""
-    build, channels = Build.sound(count), random.permutation(count)
+    build, channels = Build.healthy(count), random.permutation(count)
     if "dead" in kinds:
         build.gains[channels[0]] = 0
         build.faults["dead"], channels = {int(channels[0]) + 1}, channels[1:]
@@ -162,7 +162,7 @@ def trial(model, seed, rt60=0.4, directions=8):
         faulty_build(model.microphones, random_kinds(random), random),
         plan_directions(directions),
     )
-    sound = found_faults(measure(stage, Build.sound(model.microphones), plan), model)[0]
+    sound = found_faults(measure(stage, Build.healthy(model.microphones), plan), model)[0]
     return build.faults, found_faults(measure(stage, build, plan), model)[1], sound
 
 
@@ -181,7 +181,7 @@ def mismatched_build(count, seed):
     """Return a build whose gains and phases have standard deviations of 3 dB and 15 degrees."""
     decibels, degrees = np.random.default_rng([seed, 4]).normal(0, [[3], [15]], (2, count))
     gains = 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))
-    return dataclasses.replace(Build.sound(count), gains=gains)
+    return dataclasses.replace(Build.healthy(count), gains=gains)
 
 
 def performance(stage, build, model, directions):
