@@ -9,6 +9,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 from ghrtf_array.bem import database_file as storage
@@ -38,18 +39,27 @@ _RECIPE = 4
 """Raised whenever `prepare` changes its results, so that cached ones are passed over."""
 
 
-def open_head(
-    head: PathLike, head_options: HeadOptions, options: SolveOptions
-) -> tuple[Surface, SolveOptions, Database | None]:
-    """Return a head's surface, the options of its solve, and its database if it is a solved one.
+class Head:
+    """A solved folder, or a mesh. The slow steps wait, so that a job can refuse bad input first."""
 
-    Nothing is solved, so a job can refuse bad input before the long work.
-    """
-    if not is_database(head):
-        return head_surface(head, head_options, options), options, None
-    database = storage.read_database(head)
-    _check_agrees(head, database, head_options, options)
-    return database.surface, database.options, database
+    def __init__(self, path: PathLike, head_options: HeadOptions, options: SolveOptions) -> None:
+        self._path, self._head_options = path, head_options
+        self.solved = storage.read_database(path) if _is_database(path) else None
+        """The database, if `path` holds one."""
+        if self.solved:
+            _check_agrees(path, self.solved, head_options, options)
+        self.options = self.solved.options if self.solved else options
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The surface that is solved."""
+        if self.solved:
+            return self.solved.surface
+        return head_surface(self._path, self._head_options, self.options)
+
+    def database(self, progress: Progress = no_progress) -> Database:
+        """Return the stored database, or else solve the surface once and cache it."""
+        return self.solved or cached_database(self.surface, self.options, progress)
 
 
 def head_database(
@@ -59,8 +69,7 @@ def head_database(
     progress: Progress = no_progress,
 ) -> Database:
     """Return the database of a solved folder, or of a mesh, which is solved once and cached."""
-    surface, options, database = open_head(head, head_options, options)
-    return database or cached_database(surface, options, progress)
+    return Head(head, head_options, options).database(progress)
 
 
 def solve_head(
@@ -75,7 +84,7 @@ def solve_head(
     return _database_in(folder, head_surface(head, head_options, options), options, progress)
 
 
-def is_database(head: PathLike) -> bool:
+def _is_database(head: PathLike) -> bool:
     """Return whether `head` names a solved folder or file, rather than a mesh."""
     path = user_path(head)
     # A folder that happens to be called "head" must not hide the bundled head.

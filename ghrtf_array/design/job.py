@@ -11,7 +11,7 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.head_model import head_model, seat_microphones
-from ghrtf_array.bem.solve_job import cached_database, is_database, open_head
+from ghrtf_array.bem.solve_job import Head
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import make_goal, rank_table
 from ghrtf_array.design.options import DesignJob
@@ -63,19 +63,17 @@ class Design:
 def design_arrays(job: DesignJob, progress: Progress = no_progress) -> Design:
     """Design an array of each size, and write its files. Bad input fails before the solve."""
     source, folder = job.files.head, check_output(job.files.out, folder=True)
-    if not is_database(source):  # Refuse a bad goal before the meshing, too.
-        make_goal(job.goal, np.array(job.solve.frequencies))
-    surface, solve, database = open_head(source, job.cad, job.solve)
-    goal = make_goal(job.goal, np.array(solve.frequencies))
+    body = Head(source, job.cad, job.solve)
+    goal = make_goal(job.goal, np.array(body.options.frequencies))
     constraints = Constraints(
-        surface,
+        body.surface,
         job.placement,
-        read_fixed(job.placement.fixed, surface),
+        read_fixed(job.placement.fixed, body.surface),
         read_panel=lambda path: load_part(path, source, job.cad),
     )
     problems = [constraints.problems(count) for count in job.search.mics]
 
-    database = database or cached_database(surface, solve, progress)
+    database = body.database(progress)
     head = RatedHead(database, constraints, rank_table(database, goal, progress))
     placements = [place(ways, head, goal, job.search, progress) for ways in problems]
     ratings: list[Rating] = []

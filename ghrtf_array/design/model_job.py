@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.head_model import check_moves, head_model, seat_microphones
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import cached_database, open_head
+from ghrtf_array.bem.solve_job import Head
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
@@ -54,7 +53,10 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
 
     database = None
     if job.head is not None:
-        model, database = _on_head(job, job.head, microphones, progress)
+        head = Head(job.head, job.cad, job.solve)
+        points = seat_microphones(head.surface, microphones)
+        model = head_model(head.surface, points, head.options, progress)
+        database = head.database(progress) if job.report else None
     elif job.radius is not None:
         model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
     else:
@@ -70,16 +72,6 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
         channels = ",".join(map(str, microphones.channels or ()))
         _log.info("With this array's recordings, use --channels %s.", channels)
     return model
-
-
-def _on_head(
-    job: ModelJob, head: str, microphones: Microphones, progress: Progress
-) -> tuple[ArrayModel, Database | None]:
-    surface, options, database = open_head(head, job.cad, job.solve)
-    model = head_model(surface, seat_microphones(surface, microphones), options, progress)
-    if job.report and database is None:
-        database = cached_database(surface, options, progress)
-    return model, database
 
 
 def _on_sphere(microphones: Microphones, radius: float, speed_of_sound: float) -> ArrayModel:

@@ -9,7 +9,7 @@ import numpy as np
 from ghrtf_array.bem.database import Database, fingerprint
 from ghrtf_array.bem.database_file import FolderCheckpoint
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import head_database, is_database
+from ghrtf_array.bem.solve_job import Head
 from ghrtf_array.files.access import PathLike, atomic_folder, check_output, write_json
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.progress import Progress, no_progress
@@ -38,9 +38,10 @@ def study_head(
 ) -> list[Verdict]:
     """Study a mesh or a solved folder, and write the results. An interrupted study carries on."""
     folder = check_output(out, folder=True)
-    if not is_database(head):
+    body = Head(head, head_options, solve_options)
+    if not body.solved:
         check_frequencies(solve_options.frequencies)
-    database = head_database(head, head_options, solve_options, progress)
+    database = body.database(progress)
     settings = (_METHOD_VERSION, options.seed, options.trial_count, options.evaluations)
     key = "-".join(map(str, ("study", fingerprint(database.surface, database.options), *settings)))
     checkpoint = FolderCheckpoint(folder, key)
