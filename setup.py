@@ -56,6 +56,7 @@ setup(
         "test": [
             "pytest",
             "hypothesis",
+            "grimp",
             "mcap",
             "mcap-ros2-support",
             "sofar",
