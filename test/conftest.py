@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
+OUTSIDE_DATA = Path(os.environ.get("GHRTF_TEST_DATA") or BESIDE_CHECKOUT).expanduser().resolve()
 
 
 def pytest_configure():
@@ -18,10 +19,10 @@ def pytest_configure():
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """Other people's heads, recordings and bags, which are kept beside the checkout."""
+    """Other people's heads, recordings and bags, in $GHRTF_TEST_DATA or ../shared/data."""
     if not OUTSIDE_DATA.is_dir():
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the outside data is not at ../shared/data")
+        stop(f"the outside data is not at {OUTSIDE_DATA}; set GHRTF_TEST_DATA to its folder")
     return OUTSIDE_DATA
 
 
