@@ -74,7 +74,7 @@ def folds(takes: int) -> list[tuple[Indices, Indices]]:
 def held_out_errors(
     model: ArrayModel, frequencies: Floats, measured: Complexes, stated: Floats
 ) -> HeldOutErrors:
-    """HeldOutErrors `model` on spectra (frequencies, takes, microphones) from `stated` directions."""
+    """Judge `model` on spectra (frequencies, takes, microphones) from `stated` directions."""
     found = best_matching_directions(model, frequencies, measured, stated)
     misfits = take_misfits(whitened(measured), model.transfer(frequencies, found))
     return HeldOutErrors(misfits, angle_between(found, stated))

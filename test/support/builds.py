@@ -1,4 +1,4 @@
-"""Simulated builds of an array, sound or faulty, measured as a user would in a room."""
+"""Simulated builds of an array, healthy or faulty, measured as a user would in a room."""
 
 import dataclasses
 from collections import Counter
@@ -156,24 +156,24 @@ def found_faults(measurements, model):
 
 
 def trial(model, seed, rt60=0.4, directions=8):
-    """Measure one build twice, sound and with faults. Return those injected and both findings."""
+    """Measure one build twice, healthy and with faults. Return those injected and both findings."""
     stage, random = random_stage(model, seed, rt60), np.random.default_rng([seed, 3])
     build, plan = (
         faulty_build(model.microphones, random_kinds(random), random),
         plan_directions(directions),
     )
-    sound = found_faults(measure(stage, Build.healthy(model.microphones), plan), model)[0]
-    return build.faults, found_faults(measure(stage, build, plan), model)[1], sound
+    healthy = found_faults(measure(stage, Build.healthy(model.microphones), plan), model)[0]
+    return build.faults, found_faults(measure(stage, build, plan), model)[1], healthy
 
 
 def tally(trials):
     """Count faults injected, found with exactly their channels, and invented; and verdicts."""
     counts = Counter()
-    for injected, found, sound in trials:
+    for injected, found, healthy in trials:
         counts["injected"] += len(injected)
         counts["found"] += sum(found.get(kind) == channels for kind, channels in injected.items())
         counts["invented"] += len(found.keys() - injected.keys())
-        counts[f"sound {sound.verdict}"] += 1
+        counts[f"healthy {healthy.verdict}"] += 1
     return counts
 
 
