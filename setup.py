@@ -56,6 +56,7 @@ setup(
         "test": [
             "pytest",
             "hypothesis",
+            "grimp",
             "mcap",
             "mcap-ros2-support",
             "sofar",
@@ -67,7 +68,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"ghrtf = {PACKAGE}.cli.main:main",
-            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+            *(f"{node} = {PACKAGE}.nodes.runner:{node}" for node in NODES),
         ]
     },
     zip_safe=False,

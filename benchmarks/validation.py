@@ -20,15 +20,15 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from support import builds
 
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.directions import from_angles
 from ghrtf_array.hardware.calibration import calibrate
-from ghrtf_array.hardware.plan import plan_directions
+from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
+from ghrtf_array.paths import bundled_file
+from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Scene, Talker, render
-from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import PERFECT, Stage
 
 ARRAY = bundled_file("data/array.sofa")
@@ -52,7 +52,7 @@ def calibration(model: ArrayModel, arguments: argparse.Namespace) -> None:
         diagnosis, _ = builds.found_faults(takes, model)
         result = calibrate(diagnosis.field, model, diagnosis.wiring)
         declined += not result.after.improves_on(result.before)
-        perfect = builds.Build.sound(model.microphones)
+        perfect = builds.Build.healthy(model.microphones)
         cases = (perfect, model), (build, model), (build, result.model)
         others = builds.other_directions(seed)
         results.append([builds.performance(stage, *case, others) for case in cases])

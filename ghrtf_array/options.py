@@ -17,6 +17,9 @@ from ghrtf_array.paths import user_path
 
 T = TypeVar("T")
 
+MAX_MICROPHONES = 128
+"""In any array. It is here so that options can state it without loading numpy."""
+
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number"}
 
@@ -98,6 +101,10 @@ class OptionSpec:
         return item
 
 
+def _with_plain_minus(text: str) -> str:
+    return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+
+
 def _convert(value: object, kind: type) -> Any:
     if value is None or isinstance(value, (dict, list, tuple)):
         raise TypeError(value)
@@ -108,7 +115,7 @@ def _convert(value: object, kind: type) -> Any:
         return user_path(text)
     if kind is bool:
         return _TRUTH[text.strip().lower()]
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").strip()
+    text = _with_plain_minus(text).strip()
     if kind is int and text.lstrip("+-").isdigit():
         return int(text)  # Through a float, a long seed would lose digits.
     number = float(text)
@@ -155,3 +162,14 @@ def build_options(options: type[AnyOptions], values: Mapping[str, object]) -> An
     """Build `options` from those of `values` that are its fields; the rest keep their defaults."""
     names = {spec.name for spec in option_specs(options)}
     return options(**{name: value for name, value in values.items() if name in names})
+
+
+def read_numbers(text: str) -> list[float] | None:
+    """Return the numbers in "1, 2 (3)" and the like, or None if it holds anything else."""
+    try:
+        numbers = [
+            float(part) for part in re.split(r"[\s,;()\[\]]+", _with_plain_minus(text)) if part
+        ]
+    except ValueError:
+        return None
+    return numbers if all(map(math.isfinite, numbers)) else None

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.head_model import check_moves, head_model, seat_microphones
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import cached_database, head_database, head_surface, is_database
+from ghrtf_array.bem.solve_job import Head
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
@@ -54,7 +53,10 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
 
     database = None
     if job.head is not None:
-        model, database = _on_head(job, job.head, microphones, progress)
+        head = Head(job.head, job.cad, job.solve)
+        points = seat_microphones(head.surface, microphones)
+        model = head_model(head.surface, points, head.options, progress)
+        database = head.database(progress) if job.report else None
     elif job.radius is not None:
         model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
     else:
@@ -62,7 +64,7 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     frame = microphones.frame or model.frame
     model = dataclasses.replace(model, names=microphones.names, frame=frame)
     if job.report:
-        from ghrtf_array.design.rating_job import write_array_report  # Slow to import.
+        from ghrtf_array.design.report import write_array_report  # Slow to import.
 
         write_array_report(job.report, model, job.microphones.name, database, job.goal, progress)
     write_model(job.out, model)
@@ -70,18 +72,6 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
         channels = ",".join(map(str, microphones.channels or ()))
         _log.info("With this array's recordings, use --channels %s.", channels)
     return model
-
-
-def _on_head(
-    job: ModelJob, head: str, microphones: Microphones, progress: Progress
-) -> tuple[ArrayModel, Database | None]:
-    database = head_database(head, job.cad, job.solve) if is_database(head) else None
-    surface = database.surface if database else head_surface(head, job.cad, job.solve)
-    options = database.options if database else job.solve
-    model = head_model(surface, seat_microphones(surface, microphones), options, progress)
-    if job.report and database is None:
-        database = cached_database(surface, options, progress)
-    return model, database
 
 
 def _on_sphere(microphones: Microphones, radius: float, speed_of_sound: float) -> ArrayModel:

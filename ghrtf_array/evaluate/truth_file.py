@@ -9,11 +9,11 @@ from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.evaluate.truth import TrueSource, Truth
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.files.cells import Quantity, tidy
-from ghrtf_array.files.csv_writer import write_csv
+from ghrtf_array.files.table_cells import Quantity, tidy
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.files.tables import AZIMUTH, ELEVATION, Column, Table, read_table
 
-MAX_SOURCES = 256
+MAX_TRUE_SOURCES = 256
 
 _COLUMNS = (
     Column("time", Quantity.TIME, ("t", "timestamp", "stamp", "seconds"), required=False),
@@ -51,10 +51,10 @@ def read_truth(path: PathLike) -> Truth:
         truth = _segments(table)
     else:
         truth = _timed(table) if "time" in table else _fixed(table)
-    if len(truth.sources) > MAX_SOURCES:
+    if len(truth.sources) > MAX_TRUE_SOURCES:
         raise InputError(
-            f"{table.path} has {len(truth.sources):,} sources, but the limit is {MAX_SOURCES}. "
-            "If rows follow one source, head their columns time and id."
+            f"{table.path} has {len(truth.sources):,} sources, but the limit is "
+            f"{MAX_TRUE_SOURCES}. If rows follow one source, head their columns time and id."
         )
     return truth
 

@@ -1,10 +1,12 @@
-"""Paths in and out: inputs that are checked, and outputs that appear whole or not at all."""
+"""Paths in and out: checked inputs, outputs that appear whole or not at all, and the cache."""
 
+import io
 import json
 import math
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -124,3 +126,36 @@ def _writing(target: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot write {target}: {cause}. Free some space, or choose another place."
         ) from error
+
+
+def cache_folder() -> Path:
+    """Return `$GHRTF_CACHE`, or the user's cache folder, or failing those a temporary one."""
+    home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    folder = user_path(os.environ.get("GHRTF_CACHE") or f"{home}/ghrtf_array")
+    if _is_writable(folder):
+        return folder
+    fallback = Path(tempfile.gettempdir(), f"ghrtf_array-{os.getuid()}")
+    # Compiled code is kept here, so a folder that another user prepared will not do.
+    if _is_writable(fallback) and fallback.lstat().st_uid == os.getuid():
+        return fallback
+    raise InputError(f"Cannot write to {folder}. Set GHRTF_CACHE to a folder you may write to.")
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+@contextmanager
+def atomic_hdf5(path: PathLike) -> Iterator[Any]:
+    """Yield an empty `h5py.File` that becomes `path` if the block succeeds."""
+    import h5py  # Slow to import, and most users of this module write no HDF5.
+
+    image = io.BytesIO()  # HDF5 can crash on a full disk, so it writes to memory.
+    with h5py.File(image, "w") as file:
+        yield file
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(image.getbuffer())

@@ -10,21 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.directions import angle_between, to_angles
+from ghrtf_array.directions import angle_between, from_angles, to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import check_output
 from ghrtf_array.hardware import sweep
 from ghrtf_array.hardware.faults import listed
 from ghrtf_array.hardware.measurements_file import (
     TABLE_NAME,
-    Entry,
+    TakeRow,
     read_channels,
-    read_entries,
     read_plan,
-    write_entries,
+    read_take_rows,
+    write_take_rows,
 )
 from ghrtf_array.hardware.options import MeasureOptions
-from ghrtf_array.hardware.plan import in_words, plan_directions
 from ghrtf_array.hardware.sweep import SweepResponse
 from ghrtf_array.hardware.sweep_rig import Rig
 from ghrtf_array.recordings.audio_files import write_audio
@@ -43,6 +42,10 @@ _ATTEMPTS = 4
 _SAME_DEGREES = 0.05
 
 
+_ABOVE, _BELOW = 30.0, -20.0
+"""Degrees. Any lower, and the floor's echo would follow the direct sound too closely."""
+
+
 def planned(options: MeasureOptions) -> Floats:
     """Return the directions (n, 3) to measure."""
     return read_plan(options.plan) if options.plan else plan_directions(options.directions)
@@ -52,8 +55,8 @@ def export_sweep(out: Path, plan: Floats) -> None:
     """Write the sweep, and a table that names a recording of it for each direction."""
     _write_sweep(out)
     if not (out / RECORDINGS_NAME).exists():
-        entries = [Entry(out / "recordings" / _file_name(d), d) for d in plan]
-        write_entries(out / RECORDINGS_NAME, entries)
+        entries = [TakeRow(out / "recordings" / _file_name(d), d) for d in plan]
+        write_take_rows(out / RECORDINGS_NAME, entries)
 
 
 class Session:
@@ -66,7 +69,7 @@ class Session:
         if len(set(self._channels)) != microphones or len(self._channels) != microphones:
             raise InputError(f"Give --channels one channel for each of {microphones} microphones.")
         self._volume = options.volume
-        self.entries = read_entries(self.table) if self.table.exists() else []
+        self.entries = read_take_rows(self.table) if self.table.exists() else []
         self.entries = [entry for entry in self.entries if entry.file.is_file()]
         for entry in self.entries[:1]:
             before = entry.channels or range(1, microphones + 1)
@@ -79,7 +82,7 @@ class Session:
 
     def convert(self, recordings: Path) -> int:
         """Turn recordings of the sweep into takes. Return how many could not be used."""
-        sources = read_entries(recordings)
+        sources = read_take_rows(recordings)
         check_output(self.table, recordings)
         for source in sources:
             check_output(self._file(source.direction), *(entry.file for entry in sources))
@@ -181,10 +184,10 @@ class Session:
 
     def _keep(self, direction: Floats, take: SweepResponse) -> None:
         """Store the response first, so that the table never names a file that is not whole."""
-        entry = Entry(self._file(direction), direction, self._options.channels)
+        entry = TakeRow(self._file(direction), direction, self._options.channels)
         write_audio(entry.file, take.response, take.sample_rate)
         self.entries = [*(other for other in self.entries if other.file != entry.file), entry]
-        write_entries(self.table, self.entries)
+        write_take_rows(self.table, self.entries)
 
     def _file(self, direction: Floats) -> Path:
         return self.table.with_name(_file_name(direction))
@@ -216,3 +219,24 @@ def _write_sweep(out: Path) -> Path:
 def _file_name(direction: Floats) -> str:
     azimuth, elevation = np.round(to_angles(direction), 2) + 0.0
     return f"az{azimuth:+04g}_el{elevation:+03g}.wav"
+
+
+def plan_directions(count: int) -> Floats:
+    """Return (count, 3) directions at three heights, so that a stand is set only three times."""
+    above, below = (count + 1) // 4, count // 4 if count > 5 else 0
+    rings = [(count - above - below, 0.0, 0.0), (above, _ABOVE, 0.25), (below, _BELOW, 0.75)]
+    azimuths = [(np.arange(size) + start) * 360 / max(size, 1) for size, _, start in rings]
+    elevations = [np.full(size, elevation) for size, elevation, _ in rings]
+    return from_angles(np.rint(np.concatenate(azimuths)), np.concatenate(elevations))
+
+
+def in_words(direction: Floats) -> str:
+    """Return, for example, "45 degrees to the robot's left, 30 degrees up"."""
+    azimuth, elevation = (round(float(angle), 1) for angle in to_angles(direction))
+    side = "left" if azimuth > 0 else "right"
+    around = {0.0: "straight ahead", 180.0: "straight behind"}.get(
+        abs(azimuth), f"{abs(azimuth):g} degrees to the robot's {side}"
+    )
+    if not elevation:
+        return f"{around}, level with the head"
+    return f"{around}, {abs(elevation):g} degrees {'up' if elevation > 0 else 'down'}"

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bundled import bundled_file
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import existing_file
 from ghrtf_array.files.urdf import Robot, Visual
@@ -19,7 +18,7 @@ from ghrtf_array.mesh.options import METRES_PER_UNIT, HeadOptions
 from ghrtf_array.mesh.remesh import plain_surface
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.mesh.surface_file import read_surface
-from ghrtf_array.paths import user_path
+from ghrtf_array.paths import bundled_file, user_path
 
 _log = logging.getLogger(__name__)
 
@@ -80,19 +79,19 @@ def load_part(path: str | Path, head: str | Path, options: HeadOptions) -> Float
     With a URDF, the part is placed as the visual that names it, or else as the link's first mesh.
     With a prepared surface or a solved folder, it is in metres unless `options` say otherwise.
     """
-    part, placement, unit = read_mesh(path), np.eye(4), 1.0
+    part, pose, unit = read_mesh(path), np.eye(4), 1.0
     file = user_path(head)
     if file.suffix.lower() in _URDF_SUFFIXES:
         meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
         meshes.sort(key=lambda visual: not user_path(path).samefile(visual.shape))
-        placement = meshes[0].placement if meshes else placement
+        pose = meshes[0].pose if meshes else pose
     elif is_mesh_file(file) and read_surface(file) is None:
         whole = read_mesh(file)
         unit = _unit(whole, file, options)[0]
         if part.declared_unit == whole.declared_unit:  # If that was wrong there, it is here.
             part = Mesh(part.triangles)
     unit = _given_unit(options) or part.declared_unit or unit
-    return transformed(part.triangles * unit, _turn(options) @ placement)
+    return transformed(part.triangles * unit, _turn(options) @ pose)
 
 
 def _turn(options: HeadOptions) -> Floats:
@@ -148,7 +147,7 @@ def _read_link(file: Path, options: HeadOptions) -> Surface:
         mesh = read_mesh(shape)
         return mesh.triangles * (_given_unit(options) or mesh.declared_unit or 1.0)
 
-    triangles = gather(((in_metres(v.shape), turn @ v.placement) for v in visuals), file)
+    triangles = gather(((in_metres(v.shape), turn @ v.pose) for v in visuals), file)
     is_turned = not np.array_equal(turn, np.eye(4))
     cad = _as_mesh(triangles, f"{link}_aligned" if is_turned else link, file)
     _log.info("%s, with all that is fixed to it, is %s.", link, _dimensions(cad))
@@ -179,7 +178,7 @@ def _link_visuals(file: Path, options: HeadOptions) -> tuple[str, list[Visual]]:
         )
     for tag in ("visual", "collision"):
         visuals = [
-            Visual(visual.shape, pose @ visual.placement)
+            Visual(visual.shape, pose @ visual.pose)
             for name, pose in robot.rigid_body(link).items()
             for visual in robot.visuals(name, tag)
         ]

@@ -13,11 +13,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ghrtf_array.arrays import Floats
+from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, existing_file
 from ghrtf_array.files.text import parse_xml, read_text
-from ghrtf_array.mesh.polygons import triangulate
 
 MAX_FACES = 5_000_000
 MAX_MEGABYTES = 500
@@ -35,6 +34,10 @@ Placed = tuple[Floats, Floats]
 
 # trimesh logs its doubts with tracebacks; ours are raised as InputError.
 logging.getLogger("trimesh").propagate = False
+
+
+_MOST_CLIPPED = 500
+"""Clipping takes quadratic time, so a polygon with more corners stays a fan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +93,9 @@ def gather(pieces: Iterable[Placed], file: Path) -> Floats:
     return np.concatenate([np.zeros((0, 3, 3)), *(transformed(*piece) for piece in kept)])
 
 
-def transformed(triangles: Floats, placement: Floats) -> Floats:
+def transformed(triangles: Floats, pose: Floats) -> Floats:
     """Return triangles (n, 3, 3) after a (4, 4) transform."""
-    return (triangles.reshape(-1, 3) @ placement[:3, :3].T + placement[:3, 3]).reshape(-1, 3, 3)
+    return (triangles.reshape(-1, 3) @ pose[:3, :3].T + pose[:3, 3]).reshape(-1, 3, 3)
 
 
 def _check_count(faces: int, file: Path) -> None:
@@ -179,9 +182,9 @@ def _scene_pieces(file: Path) -> Iterator[Placed]:
 
     scene = trimesh.load_scene(file, process=False, skip_materials=True)
     for node in sorted(scene.graph.nodes_geometry, key=lambda node: scene.graph[node][1]):
-        placement, name = scene.graph[node]
+        pose, name = scene.graph[node]
         if isinstance(scene.geometry[name], trimesh.Trimesh):
-            yield np.asarray(scene.geometry[name].triangles), placement
+            yield np.asarray(scene.geometry[name].triangles), pose
 
 
 def _read_dae(file: Path) -> Mesh:
@@ -201,23 +204,23 @@ def _dae_pieces(document: Any, file: Path) -> Iterator[Placed]:
     scenes = [document.scene] if document.scene else document.scenes[:1]
     waiting = [(node, np.eye(4)) for scene in scenes for node in scene.nodes]
     # The list grows as it is read. Nodes can repeat other nodes, so it could grow without bound.
-    for node, placement in waiting:
+    for node, pose in waiting:
         if hasattr(node, "children"):
-            inner = placement @ node.matrix
+            inner = pose @ node.matrix
             waiting += [(child, inner) for child in node.children]
             _check_nodes(len(waiting), file)
             continue
         if hasattr(node, "controller"):
             node = node.controller
-            placement = placement @ node.bind_shape_matrix
+            pose = pose @ node.bind_shape_matrix
         for primitive in node.geometry.primitives:
             if not len(primitive):
                 continue
             corners = primitive.vertex[primitive.vertex_index].astype(float)
             if hasattr(primitive, "vcounts"):
-                yield triangulate(corners, np.asarray(primitive.vcounts)), placement
+                yield triangulate(corners, np.asarray(primitive.vcounts)), pose
             elif corners.shape[1] == 3:
-                yield corners, placement
+                yield corners, pose
 
 
 _READERS: dict[str, Callable[[Path], Mesh]] = {
@@ -228,3 +231,36 @@ _READERS: dict[str, Callable[[Path], Mesh]] = {
     ".glb": _read_gltf,
     ".gltf": _read_gltf,
 }
+
+
+def triangulate(corners: Floats, counts: Indices) -> Floats:
+    """Return the triangles (n, 3, 3) of polygons that take `counts` of `corners` (m, 3) in turn."""
+    firsts, pieces = np.cumsum(counts) - counts, np.maximum(counts - 2, 0)
+    starts = np.cumsum(pieces) - pieces
+    owner = np.repeat(np.arange(len(counts)), pieces)
+    second = firsts[owner] + 1 + np.arange(len(owner)) - starts[owner]
+    triangles = corners[np.stack([firsts[owner], second, second + 1], axis=1)]
+
+    # A fan bridges a concave polygon's notch with a triangle that faces backwards.
+    facing = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    normals = np.stack([np.bincount(owner, part, len(counts)) for part in facing.T], axis=1)
+    for i in np.unique(owner[np.sum(facing * normals[owner], axis=1) < 0]):
+        if counts[i] <= _MOST_CLIPPED:
+            outline = corners[firsts[i] : firsts[i] + counts[i]]
+            triangles[starts[i] : starts[i] + pieces[i]] = _clip_ears(outline, normals[i])
+    return triangles
+
+
+def _clip_ears(outline: Floats, normal: Floats) -> list[Floats]:
+    triangles = []
+    while len(outline) > 2:
+        for tip in range(len(outline)):
+            ear = outline.take([tip - 1, tip, tip + 1], axis=0, mode="wrap")
+            inwards = np.cross(normal, np.roll(ear, -1, axis=0) - ear)
+            depths = np.einsum("psc,sc->ps", outline[:, None] - ear, inwards)
+            is_own = (outline[:, None] == ear).all(axis=2).any(axis=1)
+            if depths[tip, 2] >= 0 and not (depths[~is_own] >= 0).all(axis=1).any():
+                break
+        triangles.append(ear)
+        outline = np.delete(outline, tip, axis=0)
+    return triangles

@@ -10,15 +10,14 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ghrtf_array.errors import InputError
+from ghrtf_array.errors import InputError, fail
 
 if TYPE_CHECKING:
     from ghrtf_array.nodes.base import BaseNode
-
-BAD_INPUT = 2
 
 
 def run(module: str, node_class: str, *, one_thread: bool = True) -> int:
@@ -35,7 +34,7 @@ def run(module: str, node_class: str, *, one_thread: bool = True) -> int:
     try:
         return _spin(_load(module, node_class), lambda: bool(signals))
     except (InputError, OSError) as error:
-        return _fail(error)
+        return fail(Path(sys.argv[0]).stem, error)
 
 
 def _load(module: str, node_class: str) -> Callable[[], BaseNode]:
@@ -76,7 +75,7 @@ def _spin(make_node: Callable[[], BaseNode], signalled: Callable[[], bool]) -> i
         while node.status is None and not signalled():
             executor.spin_once()
     except (InputError, OSError) as error:
-        node.finish(_fail(error))
+        node.finish(fail(Path(sys.argv[0]).stem, error))
     finally:
         stopped = node.close()
     if not stopped:
@@ -96,7 +95,9 @@ def _settle_memory() -> None:
         trim(0)
 
 
-def _fail(error: Exception) -> int:
-    name = Path(sys.argv[0]).stem
-    print(f"{name}: {' '.join(str(error).splitlines())}", file=sys.stderr, flush=True)
-    return BAD_INPUT
+# The executables, which setup.py names.
+capture_node = partial(run, "ghrtf_array.nodes.capture", "CaptureNode")
+doa_node = partial(run, "ghrtf_array.nodes.doa", "DoaNode")
+beamformer_node = partial(run, "ghrtf_array.nodes.beamformer", "BeamformerNode")
+replay_node = partial(run, "ghrtf_array.nodes.replay", "ReplayNode")
+design_node = partial(run, "ghrtf_array.nodes.designer", "DesignNode", one_thread=False)

@@ -1,4 +1,4 @@
-"""Simulated builds of an array, sound or faulty, measured as a user would in a room."""
+"""Simulated builds of an array, healthy or faulty, measured as a user would in a room."""
 
 import dataclasses
 from collections import Counter
@@ -16,18 +16,18 @@ from ghrtf_array.directions import (
     sphere_directions,
     to_angles,
 )
-from ghrtf_array.files.csv_writer import write_csv
+from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.hardware.diagnosis import diagnose
+from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.hardware.options import TakeOptions, Tolerances
-from ghrtf_array.hardware.plan import plan_directions
 from ghrtf_array.hardware.takes import Measurements, Take, direct_field
 from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.recordings.audio_files import write_audio
+from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, Talker, render
-from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import BuildErrors, Stage
 
 RATE = 16000
@@ -54,7 +54,7 @@ class Build:
     """The channels, from 1, that each kind of fault was given."""
 
     @classmethod
-    def sound(cls, count):
+    def healthy(cls, count):
         return cls(np.arange(count), np.ones(count, complex), np.zeros(count))
 
     def wire(self, samples):
@@ -67,7 +67,7 @@ class Build:
 
 def faulty_build(count, kinds, random):
     """Return a build with a fault of each of `kinds`, on any channels but a dead one."""
-    build, channels = Build.sound(count), random.permutation(count)
+    build, channels = Build.healthy(count), random.permutation(count)
     if "dead" in kinds:
         build.gains[channels[0]] = 0
         build.faults["dead"], channels = {int(channels[0]) + 1}, channels[1:]
@@ -156,24 +156,24 @@ def found_faults(measurements, model):
 
 
 def trial(model, seed, rt60=0.4, directions=8):
-    """Measure one build twice, sound and with faults. Return those injected and both findings."""
+    """Measure one build twice, healthy and with faults. Return those injected and both findings."""
     stage, random = random_stage(model, seed, rt60), np.random.default_rng([seed, 3])
     build, plan = (
         faulty_build(model.microphones, random_kinds(random), random),
         plan_directions(directions),
     )
-    sound = found_faults(measure(stage, Build.sound(model.microphones), plan), model)[0]
-    return build.faults, found_faults(measure(stage, build, plan), model)[1], sound
+    healthy = found_faults(measure(stage, Build.healthy(model.microphones), plan), model)[0]
+    return build.faults, found_faults(measure(stage, build, plan), model)[1], healthy
 
 
 def tally(trials):
     """Count faults injected, found with exactly their channels, and invented; and verdicts."""
     counts = Counter()
-    for injected, found, sound in trials:
+    for injected, found, healthy in trials:
         counts["injected"] += len(injected)
         counts["found"] += sum(found.get(kind) == channels for kind, channels in injected.items())
         counts["invented"] += len(found.keys() - injected.keys())
-        counts[f"sound {sound.verdict}"] += 1
+        counts[f"healthy {healthy.verdict}"] += 1
     return counts
 
 
@@ -181,7 +181,7 @@ def mismatched_build(count, seed):
     """Return a build whose gains and phases have standard deviations of 3 dB and 15 degrees."""
     decibels, degrees = np.random.default_rng([seed, 4]).normal(0, [[3], [15]], (2, count))
     gains = 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))
-    return dataclasses.replace(Build.sound(count), gains=gains)
+    return dataclasses.replace(Build.healthy(count), gains=gains)
 
 
 def performance(stage, build, model, directions):

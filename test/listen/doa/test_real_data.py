@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import fftconvolve, resample_poly, stft
 from support.scenes import RATE, median_error, strongest
 
-from ghrtf_array.bem.head_job import load_head
 from ghrtf_array.bem.head_model import head_model
 from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.solve_job import load_head
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.listen.faces import Localiser
@@ -16,7 +16,7 @@ from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.ideal import free_field_model, sphere_model
 from ghrtf_array.recordings.audio_files import read_audio
-from ghrtf_array.simulate.speech_file import read_speech
+from ghrtf_array.simulate.job import read_speech
 
 EIGHT = np.random.default_rng(0).choice(110, 8, replace=False)
 
