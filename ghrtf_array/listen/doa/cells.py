@@ -11,29 +11,8 @@ from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.beam.weights import diffuse_covariance
 from ghrtf_array.listen.doa.grid import Patch, SearchGrid
 from ghrtf_array.listen.doa.music import principal_vectors, sample_covariance, whitener
+from ghrtf_array.listen.doa.tuning import TUNING
 from ghrtf_array.listen.noise import NoiseFloor
-
-BAND_BINS = 2
-"""A band is this many bins, about 62 Hz: narrow enough that one talker usually has it alone."""
-
-_MAX_MODES = 16
-"""A larger array is reduced to its strongest modes, which keeps most accuracy at a small cost."""
-_ECHO = 0.04
-"""The room's echo, as a share of the sound's power, that is whitened out along with the noise."""
-_BUILD_ERROR = 0.05
-"""The share of that which is uncorrelated, so that whitening does not magnify build errors."""
-_ABOVE_NOISE, _ABOVE_ONE_WAVE = 1.5, 4.0
-"""Noise masks up to the first times its power, plus the second over its number of dimensions:
-that of a single fan or hum flickers more than hiss does."""
-_ECHO_DECAY = 0.7
-"""Power left after one hop in a room with an RT60 of 0.6 s."""
-_LEAST_NOVELTY = 0.2
-_LOUDNESS_BLOCKS = 20
-_RELEARN_BLOCKS = 16
-_EARLY_RELEARNING = (1, 2, 3, 5, 8)
-_CLEAN_FIT = 0.96
-_BROAD = 10**-1.6
-"""White and pink noise stay within this of their loudest band; mains buzz falls further."""
 
 
 class _WhiteSteering:
@@ -94,23 +73,23 @@ class CellFinder:
         steering: Complexes,
         profile: Complexes | None,
     ) -> None:
-        """Shapes: bands (bands, BAND_BINS) of bin indices, steering (bands, the grid's directions,
+        """Shapes: bands (bands, TUNING.band_bins) of bin indices, steering (bands, the grid's directions,
         mics), profile (bands, mics, mics).
         """
         self._grid, self._bands = grid, bands
         diffuse = diffuse_covariance(steering)
         self._modes: Complexes | None = None
-        if steering.shape[2] > _MAX_MODES:
-            modes = np.linalg.eigh(diffuse)[1][..., -_MAX_MODES:]
+        if steering.shape[2] > TUNING.max_modes:
+            modes = np.linalg.eigh(diffuse)[1][..., -TUNING.max_modes :]
             self._modes = modes.conj()
             steering, diffuse = steering @ self._modes, adjoint(modes) @ diffuse @ modes
             profile = None if profile is None else adjoint(modes) @ profile @ modes
         channels = steering.shape[2]
         self._steering = np.ascontiguousarray(steering.swapaxes(1, 2))
-        self._room = diffuse / mean_power(diffuse) + _BUILD_ERROR * np.eye(channels)
+        self._room = diffuse / mean_power(diffuse) + TUNING.loading * np.eye(channels)
         self._profile = np.zeros_like(diffuse) if profile is None else profile
         self._after_silence = False
-        self._loudness: deque[Floats] = deque(maxlen=_LOUDNESS_BLOCKS)
+        self._loudness: deque[Floats] = deque(maxlen=TUNING.loudness_blocks)
         self._echo = np.zeros(len(bands), np.float32)
         self._blocks = 0
 
@@ -128,10 +107,10 @@ class CellFinder:
         white = snapshots @ self._whitener
         novelty = self._novelty(energy(white.reshape(len(white), hops, -1)))
         best = novelty.max(axis=1)
-        bands = np.flatnonzero((best > _LEAST_NOVELTY) & (self._loudness[-1] > leak))
+        bands = np.flatnonzero((best > TUNING.least_onset) & (self._loudness[-1] > leak))
         if not len(bands):
             return None
-        new = white[bands] * np.square(novelty[bands]).repeat(BAND_BINS, axis=1)[..., None]
+        new = white[bands] * np.square(novelty[bands]).repeat(TUNING.band_bins, axis=1)[..., None]
         return Cells(new, bands, best[bands], self._white_steering)
 
     def _novelty(self, heard: Floats) -> Floats:
@@ -142,7 +121,7 @@ class CellFinder:
         masking = np.empty_like(heard)
         for hop in range(heard.shape[1]):
             masking[:, hop] = self._echo
-            self._echo = np.maximum(_ECHO_DECAY * self._echo, heard[:, hop])
+            self._echo = np.maximum(TUNING.reverberation_decay * self._echo, heard[:, hop])
         np.maximum(masking, self._noise_mask, out=masking)
         return np.maximum(1 - masking / (heard + TINY), 0)
 
@@ -151,7 +130,7 @@ class CellFinder:
         self._loudness.append(energy(snapshots.reshape(len(snapshots), -1)) / snapshots[0].size)
         if floor is not None and self._blocks == 1:
             self._after_silence = self._is_one_clean_wave(snapshots)
-        if self._blocks % _RELEARN_BLOCKS == 0 or self._blocks in _EARLY_RELEARNING:
+        if self._blocks % TUNING.relearn_blocks == 0 or self._blocks in TUNING.early_relearning:
             self._whiten(self._profile + (0 if floor is None else self._steady_noise(floor)))
 
     def _steady_noise(self, floor: NoiseFloor) -> Complexes:
@@ -160,25 +139,34 @@ class CellFinder:
 
     def _whiten(self, noise: Complexes) -> None:
         scale = np.mean(self._loudness, axis=0, dtype=float)[:, None, None] + mean_power(noise)
-        matrix = whitener(noise / scale + _ECHO * self._room).astype(np.complex64)
+        matrix = whitener(noise / scale + TUNING.reverberation * self._room).astype(np.complex64)
         self._whitener = np.ascontiguousarray(matrix.swapaxes(1, 2))
         self._white_steering = _WhiteSteering(matrix @ self._steering)
         white_noise = matrix @ noise.astype(complex) @ adjoint(matrix)
         total = np.einsum("bcc->b", white_noise).real + TINY
-        mask = _ABOVE_NOISE * total + _ABOVE_ONE_WAVE * power(white_noise).sum(axis=(1, 2)) / total
-        self._noise_mask = (BAND_BINS * mask).astype(np.float32)[:, None]
+        mask = (
+            TUNING.noise_margin * total
+            + TUNING.coherent_noise_margin * power(white_noise).sum(axis=(1, 2)) / total
+        )
+        self._noise_mask = (TUNING.band_bins * mask).astype(np.float32)[:, None]
 
     def _is_one_clean_wave(self, snapshots: Complexes) -> bool:
         """Return whether the first sound is a broadband wave from afar, and so not the robot's."""
-        bands = np.flatnonzero(self._loudness[0] > _BROAD * self._loudness[0].max())
-        if len(bands) < 0.75 * len(snapshots):
+        bands = np.flatnonzero(self._loudness[0] > TUNING.broadband_range * self._loudness[0].max())
+        if len(bands) < TUNING.broadband_share * len(snapshots):
             return False
         # Electrical hum is in phase in every channel, as a wave from a flat array's side is.
         products = sample_covariance(snapshots[bands].swapaxes(1, 2))
-        if np.median(products.real / (np.abs(products) + TINY), axis=0).min() > _CLEAN_FIT:
+        if (
+            np.median(products.real / (np.abs(products) + TINY), axis=0).min()
+            > TUNING.plane_wave_fit
+        ):
             return False
         self._whiten(self._profile)
         white = snapshots[bands] @ self._whitener[bands]
         cells = Cells(white, bands, np.ones(len(bands)), self._white_steering)
         fit = cells.fit(self._grid.patch(int(cells.fit().sum(axis=0).argmax())))
-        return bool(np.quantile(fit[:, fit.sum(axis=0).argmax()], 0.25) > _CLEAN_FIT)
+        return bool(
+            np.quantile(fit[:, fit.sum(axis=0).argmax()], TUNING.plane_wave_misfits)
+            > TUNING.plane_wave_fit
+        )

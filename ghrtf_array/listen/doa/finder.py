@@ -12,20 +12,18 @@ from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.doa.ambiguity import Ambiguity, find_ambiguity
-from ghrtf_array.listen.doa.cells import BAND_BINS, CellFinder, Cells
+from ghrtf_array.listen.doa.cells import CellFinder, Cells
 from ghrtf_array.listen.doa.grid import SearchGrid
 from ghrtf_array.listen.doa.peaks import Peak, PeakFinder
 from ghrtf_array.listen.doa.sector import Sector
 from ghrtf_array.listen.doa.tracker import Tracker
+from ghrtf_array.listen.doa.tuning import TUNING
 from ghrtf_array.listen.estimates import Estimate, Source
 from ghrtf_array.listen.front_end import Block, FrontEnd
 from ghrtf_array.listen.options import MAX_SOURCES, LocateOptions
 from ghrtf_array.model.coverage import Coverage, steering_table
 
 _log = logging.getLogger(__name__)
-
-_FEWEST_BANDS = 4
-_MAX_PEAKS = MAX_SOURCES + 2
 
 
 class DirectionFinder:
@@ -83,7 +81,7 @@ class DirectionFinder:
 
     def _admitted(self) -> Iterator[Peak]:
         """Yield the peaks in the sector. Those outside take their cells, and so cast no ghosts."""
-        for peak in itertools.islice(self._peaks.peaks(), _MAX_PEAKS):
+        for peak in itertools.islice(self._peaks.peaks(), MAX_SOURCES + TUNING.spare_peaks):
             direction = self._reported(peak.direction)
             if direction is not None:
                 yield peak._replace(direction=direction)
@@ -98,12 +96,13 @@ class DirectionFinder:
         bins = np.flatnonzero(
             (frequencies >= max(band[0], lowest)) & (frequencies <= min(band[1], highest))
         )
-        if len(bins) < _FEWEST_BANDS * BAND_BINS:
+        width = TUNING.band_bins
+        if len(bins) < TUNING.fewest_bands * width:
             raise InputError(
                 f"band {band[0]:g},{band[1]:g} leaves too little to locate with. Give 300 Hz or "
                 f"more between {lowest:.0f} and {highest:.0f} Hz, which this array and audio cover."
             )
-        self._bands = bins[: len(bins) // BAND_BINS * BAND_BINS].reshape(-1, BAND_BINS)
+        self._bands = bins[: len(bins) // width * width].reshape(-1, width)
         self._frequencies = frequencies[self._bands].mean(axis=1)
         self._leakage = self._front.stft.rumble_leakage(self._frequencies)
         self._grid = SearchGrid(model, self._coverage, self._frequencies[-1])

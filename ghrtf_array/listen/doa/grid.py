@@ -7,17 +7,9 @@ import numpy as np
 from ghrtf_array.algebra import TINY, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import normalised
+from ghrtf_array.listen.doa.tuning import TUNING
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.coverage import Coverage
-
-_NEIGHBOURS = 16
-_RING_NEIGHBOURS = 7
-_SIDE = 7
-_STEP = 0.27
-"""A patch is a square of `_SIDE` points each way, this many grid spacings apart."""
-_FIT_LOST = 0.8
-"""How much of its fit a steering vector may lose over one spacing, at the top frequency."""
-_SPACINGS = np.radians([4, 12])
 
 
 class Patch:
@@ -27,11 +19,11 @@ class Patch:
         self._centre, self._coverage = directions[index], coverage
         across = np.cross(self._centre, np.eye(3)[np.abs(self._centre).argmin()])
         self._steps = step * normalised(np.stack([across, np.cross(self._centre, across)]))
-        count = _RING_NEIGHBOURS if coverage.is_ring else _NEIGHBOURS
+        count = TUNING.ring_neighbours if coverage.is_ring else TUNING.neighbours
         self._neighbours = np.argsort(-directions @ self._centre)[:count]
         known = directions[self._neighbours]
-        wanted = self._directions(np.indices((_SIDE, _SIDE)).reshape(2, -1).T)
-        sharpness = 0.7 / max(1 - known[-1] @ self._centre, 1e-6)
+        wanted = self._directions(np.indices((TUNING.local_side,) * 2).reshape(2, -1).T)
+        sharpness = TUNING.kernel_decay / max(1 - known[-1] @ self._centre, 1e-6)
         among, towards = (np.exp(sharpness * (known @ each.T - 1)) for each in (known, wanted))
         weights = np.linalg.solve(among + 1e-8 * np.eye(len(known)), towards)
         self._weights = weights.astype(np.complex64)
@@ -43,13 +35,14 @@ class Patch:
 
     def summit(self, heights: Floats) -> Floats:
         """Return the direction (3,) in which `heights` (points,) peak, between the points."""
-        row, column = (min(max(n, 1), _SIDE - 2) for n in divmod(int(heights.argmax()), _SIDE))
-        around = heights.reshape(_SIDE, _SIDE)[row - 1 : row + 2, column - 1 : column + 2]
+        side = TUNING.local_side
+        row, column = (min(max(n, 1), side - 2) for n in divmod(int(heights.argmax()), side))
+        around = heights.reshape(side, side)[row - 1 : row + 2, column - 1 : column + 2]
         down, right = _newton_step(*around.tolist())
         return self._directions(np.array([row + down, column + right]))
 
     def _directions(self, places: Floats) -> Floats:
-        points = self._centre + (places - _SIDE // 2) @ self._steps
+        points = self._centre + (places - TUNING.local_side // 2) @ self._steps
         return self._coverage.nearest_on_ring(normalised(points))
 
 
@@ -60,12 +53,12 @@ def _newton_step(above: list[float], level: list[float], below: list[float]) -> 
     bend_right = max(2 * level[1] - level[0] - level[2], 0)
     most = math.sqrt(bend_down * bend_right)
     twist = min(max((above[2] + below[0] - above[0] - below[2]) / 4, -most), most)
-    damping = 0.02 * (bend_down + bend_right) + 1e-9
+    damping = TUNING.newton_damping * (bend_down + bend_right) + 1e-9
     bend_down, bend_right = bend_down + damping, bend_right + damping
     determinant = bend_down * bend_right - twist**2
     down = (bend_right * slope_down - twist * slope_right) / determinant
     right = (bend_down * slope_right - twist * slope_down) / determinant
-    shortening = max(1, abs(down) / 1.5, abs(right) / 1.5)
+    shortening = max(1, max(abs(down), abs(right)) / TUNING.longest_newton_step)
     return down / shortening, right / shortening
 
 
@@ -81,17 +74,17 @@ class SearchGrid:
     def patch(self, index: int) -> Patch:
         """Return the patch around one of the directions."""
         if index not in self._patches:
-            step = _STEP * self._spacing
+            step = TUNING.local_step * self._spacing
             self._patches[index] = Patch(self.directions, index, step, self._coverage)
         return self._patches[index]
 
 
 def _spacing(model: ArrayModel, coverage: Coverage, frequency: float) -> float:
-    probes = coverage.spread(np.radians(35))
-    nudges = np.radians(2) * normalised(np.cross(probes, np.roll(probes, 1, axis=0) + 0.1))
+    probes = coverage.spread(TUNING.probe_spacing)
+    nudges = TUNING.probe_step * normalised(np.cross(probes, np.roll(probes, 1, axis=0) + 0.1))
     beside = coverage.nearest_on_ring(normalised(probes + nudges))
     here, there = (model.transfer(np.array([frequency]), each)[0] for each in (probes, beside))
     fit = power(np.sum(here.conj() * there, axis=1))
     fit /= power(here).sum(axis=1) * power(there).sum(axis=1) + TINY
     loss_rate = np.sum(1 - fit) / (np.sum((beside - probes) ** 2) + 1e-12)
-    return float(np.clip(np.sqrt(_FIT_LOST / max(loss_rate, 1e-6)), *_SPACINGS))
+    return float(np.clip(np.sqrt(TUNING.fit_lost / max(loss_rate, 1e-6)), *TUNING.spacing_limits))

@@ -5,14 +5,7 @@ import math
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-
-_WANDER = math.radians(0.7) ** 2
-"""How fast a standing source's direction drifts, as variance in rad^2 per second."""
-_ACCELERATION = math.radians(30) ** 2
-"""How fast a moving source's speed changes, as variance in (rad/s)^2 per second."""
-_UNKNOWN_SPEED = math.radians(50) ** 2
-_SWITCHES = 0.1
-"""How many times a second a source starts or stops moving."""
+from ghrtf_array.listen.doa.tuning import TUNING
 
 
 class Motion:
@@ -23,8 +16,8 @@ class Motion:
         """When the source was last heard, in seconds."""
         self._still, self._still_variance = direction, variance
         self._place, self._velocity = direction, np.zeros(3)
-        self._covariance = (variance, 0.0, _UNKNOWN_SPEED)
-        self._moving = 0.1
+        self._covariance = (variance, 0.0, TUNING.first_speed_variance)
+        self._moving = TUNING.first_moving
 
     def at(self, time: float) -> Floats:
         """Return the direction (3,) that is expected at `time`."""
@@ -38,7 +31,8 @@ class Motion:
         """
         x, y, z = (self._place if self._moving > 0.5 else self._still).tolist()
         east, north, _ = (self._moving * self._velocity).tolist()
-        turn = 1.5 * (time - self.time) * (x * north - y * east) / max(x * x + y * y, 0.1)
+        radius_squared = max(x * x + y * y, TUNING.least_radius_squared)
+        turn = TUNING.pause_speed * (time - self.time) * (x * north - y * east) / radius_squared
         wanted = math.atan2(direction[1], direction[0]) - math.atan2(y, x)
         offset = math.remainder(wanted - turn / 2, math.tau)
         turn = turn / 2 + math.copysign(min(abs(offset), abs(turn) / 2), offset)
@@ -56,7 +50,7 @@ class Motion:
 
     def _mix(self, step: float) -> None:
         """Let the standing filter take over from the moving one, as a source may have stopped."""
-        switch = 0.5 - 0.5 * math.exp(-2 * _SWITCHES * (step + 0.01))
+        switch = 0.5 - 0.5 * math.exp(-2 * TUNING.switch_rate * (step + TUNING.switch_time))
         stopped = self._moving * switch
         self._moving += switch - 2 * stopped
         share = stopped / (1 - self._moving)
@@ -66,7 +60,7 @@ class Motion:
         self._still_variance += share * (spread - self._still_variance)
 
     def _update_still(self, step: float, direction: Floats, variance: float) -> float:
-        expected = self._still_variance + _WANDER * step
+        expected = self._still_variance + TUNING.drift * step
         miss, total = direction - self._still, expected + variance
         self._still = unit(self._still + expected / total * miss)
         self._still_variance = expected * variance / total
@@ -74,9 +68,9 @@ class Motion:
 
     def _update_moving(self, step: float, direction: Floats, variance: float) -> float:
         place, both, speed = self._covariance
-        place += step * (2 * both + step * (speed + _ACCELERATION * step / 3))
-        both += step * (speed + _ACCELERATION * step / 2)
-        speed += _ACCELERATION * step
+        place += step * (2 * both + step * (speed + TUNING.acceleration * step / 3))
+        both += step * (speed + TUNING.acceleration * step / 2)
+        speed += TUNING.acceleration * step
         expected, velocity = _advance(self._place, self._velocity, step)
         miss, total = direction - expected, place + variance
         self._place = unit(expected + place / total * miss)
@@ -96,7 +90,8 @@ def _advance(place: Floats, velocity: Floats, seconds: float) -> tuple[Floats, F
 
 def _likelihood(miss: Floats, variance: float) -> float:
     """Return a density with long tails, so that one wild measurement decides little."""
-    return (1 + float(miss @ miss) / (6 * variance)) ** -4 / variance
+    freedom = TUNING.degrees_of_freedom
+    return (1 + float(miss @ miss) / (freedom * variance)) ** -(freedom / 2 + 1) / variance
 
 
 def angle(first: Floats, second: Floats) -> float:

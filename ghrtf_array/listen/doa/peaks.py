@@ -13,17 +13,7 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.doa.cells import Cells
 from ghrtf_array.listen.doa.grid import Patch, SearchGrid
-
-_OLDEST = 0.35
-_MEMORY = 0.3
-"""In seconds: cells fade with this time constant, and are dropped at `_OLDEST`."""
-_TURN_MEMORY = math.radians(8)
-_SHARPNESS = 0.9
-"""Below 1, because no real array matches its model exactly."""
-_MAX_SQUARINGS = 3
-_PRIOR = 0.3
-"""The chance that a wholly new cell belongs to a given source."""
-_LEAST_EVIDENCE = 4.0
+from ghrtf_array.listen.doa.tuning import TUNING
 
 
 class Peak(NamedTuple):
@@ -46,9 +36,11 @@ class _Block:
 
     def __init__(self, time: float, rotation: Floats, cells: Cells) -> None:
         self.time, self.rotation, self._cells = time, rotation, cells
-        spectrum, prior = self._spectrum(cells.fit()), _PRIOR * cells.novelty
+        spectrum, prior = self._spectrum(cells.fit()), TUNING.prior * cells.novelty
         # Each spectrum is divided by its mean, or by a random cell's if it fits nowhere.
-        mean = np.maximum(np.einsum("cd->c", spectrum) / spectrum.shape[1], 1 / (1 - _SHARPNESS))
+        mean = np.maximum(
+            np.einsum("cd->c", spectrum) / spectrum.shape[1], 1 / (1 - TUNING.concentration)
+        )
         self._scale = (prior / ((1 - prior) * mean))[:, None]
         self.votes = self._votes(spectrum)
         """(cells, directions)."""
@@ -66,11 +58,13 @@ class _Block:
 
         That takes the power of the number of channels; a power of two near it is much cheaper.
         """
-        squarings = min(int(math.log2(1.2 * self._cells.channels)), _MAX_SQUARINGS)
-        spectrum = np.subtract(1 / _SHARPNESS, fit, out=fit)
+        squarings = int(
+            math.log2(min(TUNING.exponent_rounding * self._cells.channels, TUNING.max_exponent))
+        )
+        spectrum = np.subtract(1 / TUNING.concentration, fit, out=fit)
         for _ in range(squarings):
             spectrum *= spectrum
-        return np.divide(_SHARPNESS ** -(2**squarings), spectrum, out=spectrum)
+        return np.divide(TUNING.concentration ** -(2**squarings), spectrum, out=spectrum)
 
     def _votes(self, spectrum: Floats) -> Floats:
         spectrum *= self._scale
@@ -88,7 +82,7 @@ class PeakFinder:
     def add(self, time: float, rotation: Floats, cells: Cells | None) -> None:
         """Move on to `time`, when the head has this orientation, and add that block's cells."""
         self._time, self._rotation = time, rotation
-        while self._blocks and time - self._blocks[0].time > _OLDEST:
+        while self._blocks and time - self._blocks[0].time > TUNING.oldest:
             self._blocks.popleft()
         if cells is not None:
             self._blocks.append(_Block(time, rotation, cells))
@@ -106,7 +100,7 @@ class PeakFinder:
         while True:
             total = np.add.reduce([own @ b.votes for own, b in zip(weights, blocks, strict=True)])
             best, against = int(total.argmax()), float(weight @ doubt)
-            if not total[best] - against > _LEAST_EVIDENCE:
+            if not total[best] - against > TUNING.least_evidence:
                 return
             patch = self._grid.patch(best)
             votes = np.concatenate([block.votes_in(patch) for block in blocks])
@@ -128,4 +122,6 @@ class PeakFinder:
     def _relevance(self, block: _Block) -> float:
         """Return how much a block still counts, as time has passed and the head has turned."""
         turn_squared = max(3 - float(np.vdot(block.rotation, self._rotation)), 0)
-        return math.exp((block.time - self._time) / _MEMORY - turn_squared / _TURN_MEMORY**2)
+        return math.exp(
+            (block.time - self._time) / TUNING.memory - turn_squared / TUNING.turn_memory**2
+        )
