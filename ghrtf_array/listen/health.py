@@ -25,7 +25,7 @@ class ChannelHealth:
         self.warns = True
         """Whether each fault is logged, the first time that it is seen."""
         self.usable: Indices = np.arange(channels)
-        """The channels to listen with: the sound ones, or all that live if too few are sound."""
+        """The channels to listen with: the healthy ones or, if too few, all but the dead."""
         self._sample_rate = sample_rate
         self._power = np.zeros(channels)
         self._seconds = 0.0
@@ -78,12 +78,12 @@ class ChannelHealth:
         return (now < _DEAD * np.median(now[now > 0])) & (lately | (now == 0))
 
     def _choose(self) -> Indices:
-        living, sound = ~self._faults[0], ~self._faults.any(axis=0)
+        living, healthy = ~self._faults[0], ~self._faults.any(axis=0)
         # Clipped audio still carries direction, so an overload must not take the array away.
-        enough = sound.sum() >= max(2, 0.6 * living.sum())
+        enough = healthy.sum() >= max(2, 0.6 * living.sum())
         if not living.any():
             return np.arange(len(living))
-        return np.flatnonzero(sound if enough else living)
+        return np.flatnonzero(healthy if enough else living)
 
     def _warn(self) -> None:
         for kind, channel in np.argwhere(self._faults & ~self._warned) if self.warns else ():

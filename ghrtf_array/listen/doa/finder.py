@@ -12,7 +12,7 @@ from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.doa.ambiguity import Ambiguity, find_ambiguity
-from ghrtf_array.listen.doa.cells import CellFinder, Cells
+from ghrtf_array.listen.doa.cells import CellFinder, CellLikelihood
 from ghrtf_array.listen.doa.grid import SearchGrid
 from ghrtf_array.listen.doa.peaks import Peak, PeakFinder
 from ghrtf_array.listen.doa.sector import Sector
@@ -72,7 +72,7 @@ class DirectionFinder:
                 sources.append(Source(source.id, direction, source.confidence))
         return Estimate(block.time, tuple(sources))
 
-    def _find_cells(self, sound: Complexes | None) -> Cells | None:
+    def _find_cells(self, sound: Complexes | None) -> CellLikelihood | None:
         if sound is None or sound.shape[2] < 2:
             return None
         rumble = power(sound[: self._front.stft.rumble_bins]).sum() / sound[0].size
@@ -80,7 +80,7 @@ class DirectionFinder:
         return self._cells.find(sound, rumble * self._leakage, floor)
 
     def _admitted(self) -> Iterator[Peak]:
-        """Yield the peaks in the sector. Those outside take their cells, and so cast no ghosts."""
+        """Yield the peaks in the sector. Those outside are removed too, with their sidelobes."""
         for peak in itertools.islice(self._peaks.peaks(), MAX_SOURCES + TUNING.spare_peaks):
             direction = self._reported(peak.direction)
             if direction is not None:

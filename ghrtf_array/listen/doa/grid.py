@@ -1,4 +1,4 @@
-"""The directions that are searched, and how to look between them."""
+"""The directions that are searched, and the refinement of a peak between them."""
 
 import math
 
@@ -12,8 +12,8 @@ from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.coverage import Coverage
 
 
-class Patch:
-    """A fine square of directions around one grid point, read from the points near it."""
+class LocalGrid:
+    """A fine square of directions around one search direction, interpolated from its neighbours."""
 
     def __init__(self, directions: Floats, index: int, step: float, coverage: Coverage) -> None:
         self._centre, self._coverage = directions[index], coverage
@@ -22,13 +22,13 @@ class Patch:
         count = TUNING.ring_neighbours if coverage.is_ring else TUNING.neighbours
         self._neighbours = np.argsort(-directions @ self._centre)[:count]
         known = directions[self._neighbours]
-        wanted = self._directions(np.indices((TUNING.local_side,) * 2).reshape(2, -1).T)
-        sharpness = TUNING.kernel_decay / max(1 - known[-1] @ self._centre, 1e-6)
-        among, towards = (np.exp(sharpness * (known @ each.T - 1)) for each in (known, wanted))
+        self.points = self._directions(np.indices((TUNING.local_side,) * 2).reshape(2, -1).T)
+        decay = TUNING.kernel_decay / max(1 - known[-1] @ self._centre, 1e-6)
+        among, towards = (np.exp(decay * (known @ each.T - 1)) for each in (known, self.points))
         weights = np.linalg.solve(among + 1e-8 * np.eye(len(known)), towards)
         self._weights = weights.astype(np.complex64)
 
-    def read(self, values: Complexes) -> Complexes:
+    def interpolate(self, values: Complexes) -> Complexes:
         """Return (..., points), by kriging, from a smooth function's values (..., directions)."""
         near = values.take(self._neighbours, axis=-1)
         return (near.reshape(-1, near.shape[-1]) @ self._weights).reshape(*near.shape[:-1], -1)
@@ -47,7 +47,7 @@ class Patch:
 
 
 def _newton_step(above: list[float], level: list[float], below: list[float]) -> tuple[float, float]:
-    """Return the way from the middle of 3 x 3 heights to their top; on a ridge, to its crest."""
+    """Return the damped Newton step from the middle of 3 x 3 heights towards their maximum."""
     slope_down, slope_right = (below[1] - above[1]) / 2, (level[2] - level[0]) / 2
     bend_down = max(2 * level[1] - above[1] - below[1], 0)
     bend_right = max(2 * level[1] - level[0] - level[2], 0)
@@ -63,20 +63,20 @@ def _newton_step(above: list[float], level: list[float], below: list[float]) -> 
 
 
 class SearchGrid:
-    """Directions wherever the model has responses, as close as the array's sharpness needs."""
+    """Directions wherever the model has responses, as dense as the array's resolution needs."""
 
     def __init__(self, model: ArrayModel, coverage: Coverage, top_frequency: float) -> None:
         self._spacing = _spacing(model, coverage, top_frequency)
         self._coverage = coverage
-        self._patches: dict[int, Patch] = {}
+        self._local_grids: dict[int, LocalGrid] = {}
         self.directions = coverage.spread(self._spacing)
 
-    def patch(self, index: int) -> Patch:
-        """Return the patch around one of the directions."""
-        if index not in self._patches:
+    def around(self, index: int) -> LocalGrid:
+        """Return the local grid around one of the directions."""
+        if index not in self._local_grids:
             step = TUNING.local_step * self._spacing
-            self._patches[index] = Patch(self.directions, index, step, self._coverage)
-        return self._patches[index]
+            self._local_grids[index] = LocalGrid(self.directions, index, step, self._coverage)
+        return self._local_grids[index]
 
 
 def _spacing(model: ArrayModel, coverage: Coverage, frequency: float) -> float:

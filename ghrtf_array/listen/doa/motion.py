@@ -1,4 +1,4 @@
-"""Smoothing one source's direction, whether it stands or moves."""
+"""Filtering one source's direction, whether it stands or moves."""
 
 import math
 
@@ -8,8 +8,11 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.doa.tuning import TUNING
 
 
-class Motion:
-    """Two Kalman filters on the sphere, one for standing and one for moving, weighed by fit."""
+class InteractingMultipleModels:
+    """An IMM filter (Blom and Bar-Shalom, 1988) of two Kalman filters on the sphere.
+
+    One has a constant position and the other a constant velocity. Only the first is mixed.
+    """
 
     def __init__(self, time: float, direction: Floats, variance: float) -> None:
         self.time = time
@@ -61,24 +64,24 @@ class Motion:
 
     def _update_still(self, step: float, direction: Floats, variance: float) -> float:
         expected = self._still_variance + TUNING.drift * step
-        miss, total = direction - self._still, expected + variance
-        self._still = unit(self._still + expected / total * miss)
+        innovation, total = direction - self._still, expected + variance
+        self._still = unit(self._still + expected / total * innovation)
         self._still_variance = expected * variance / total
-        return _likelihood(miss, total)
+        return _likelihood(innovation, total)
 
     def _update_moving(self, step: float, direction: Floats, variance: float) -> float:
-        place, both, speed = self._covariance
-        place += step * (2 * both + step * (speed + TUNING.acceleration * step / 3))
-        both += step * (speed + TUNING.acceleration * step / 2)
+        place, cross, speed = self._covariance
+        place += step * (2 * cross + step * (speed + TUNING.acceleration * step / 3))
+        cross += step * (speed + TUNING.acceleration * step / 2)
         speed += TUNING.acceleration * step
         expected, velocity = _advance(self._place, self._velocity, step)
-        miss, total = direction - expected, place + variance
-        self._place = unit(expected + place / total * miss)
-        velocity = velocity + both / total * miss
+        innovation, total = direction - expected, place + variance
+        self._place = unit(expected + place / total * innovation)
+        velocity = velocity + cross / total * innovation
         self._velocity = velocity - (velocity @ self._place) * self._place
         kept = variance / total
-        self._covariance = (place * kept, both * kept, speed - both**2 / total)
-        return _likelihood(miss, total)
+        self._covariance = (place * kept, cross * kept, speed - cross**2 / total)
+        return _likelihood(innovation, total)
 
 
 def _advance(place: Floats, velocity: Floats, seconds: float) -> tuple[Floats, Floats]:
@@ -88,10 +91,12 @@ def _advance(place: Floats, velocity: Floats, seconds: float) -> tuple[Floats, F
     return cosine * place + sine / speed * velocity, cosine * velocity - sine * speed * place
 
 
-def _likelihood(miss: Floats, variance: float) -> float:
-    """Return a density with long tails, so that one wild measurement decides little."""
+def _likelihood(innovation: Floats, variance: float) -> float:
+    """Return a bivariate Student's t density, unscaled, so that an outlier decides little."""
     freedom = TUNING.degrees_of_freedom
-    return (1 + float(miss @ miss) / (freedom * variance)) ** -(freedom / 2 + 1) / variance
+    return (1 + float(innovation @ innovation) / (freedom * variance)) ** -(
+        freedom / 2 + 1
+    ) / variance
 
 
 def angle(first: Floats, second: Floats) -> float:

@@ -31,7 +31,8 @@ def whitener(noise: Complexes) -> Complexes:
 def principal_vectors(covariance: Complexes) -> Complexes:
     """Return the unit eigenvector (n, mics) of greatest eigenvalue of each of (n, mics, mics).
 
-    Repeated squaring finds it many times faster than a full decomposition.
+    Power iteration by repeated squaring is many times faster than a full decomposition. It is
+    approximate: each other eigenvector remains by the eighth power of its eigenvalue's ratio.
     """
     raised = covariance * (1 / mean_power(covariance))
     for _ in range(_SQUARINGS):

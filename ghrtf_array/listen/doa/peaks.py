@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.listen.doa.cells import Cells
-from ghrtf_array.listen.doa.grid import Patch, SearchGrid
+from ghrtf_array.listen.doa.cells import CellLikelihood
+from ghrtf_array.listen.doa.grid import SearchGrid
 from ghrtf_array.listen.doa.tuning import TUNING
 
 
@@ -29,98 +29,66 @@ class Peak(NamedTuple):
     """The mean time of the evidence, in seconds."""
     rotation: Floats
     """(3, 3) the head's orientation at `time`."""
+    evidence_map: Floats
+    """(directions,) the evidence on the search grid, once stronger peaks are removed."""
 
 
-class _Block:
-    """The votes of one block's cells: log(1 + the odds that a cell came from a direction)."""
-
-    def __init__(self, time: float, rotation: Floats, cells: Cells) -> None:
-        self.time, self.rotation, self._cells = time, rotation, cells
-        spectrum, prior = self._spectrum(cells.fit()), TUNING.prior * cells.novelty
-        # Each spectrum is divided by its mean, or by a random cell's if it fits nowhere.
-        mean = np.maximum(
-            np.einsum("cd->c", spectrum) / spectrum.shape[1], 1 / (1 - TUNING.concentration)
-        )
-        self._scale = (prior / ((1 - prior) * mean))[:, None]
-        self.votes = self._votes(spectrum)
-        """(cells, directions)."""
-        self.doubt = -np.log(1 - prior)
-        """(cells,) what each cell takes from the evidence for a direction that it does not fit."""
-        self._in_patches: dict[Patch, Floats] = {}
-
-    def votes_in(self, patch: Patch) -> Floats:
-        if patch not in self._in_patches:
-            self._in_patches[patch] = self._votes(self._spectrum(self._cells.fit(patch)))
-        return self._in_patches[patch]
-
-    def _spectrum(self, fit: Floats) -> Floats:
-        """Turn `fit` into MUSIC's 1 / (1 - fit), softened, as a likelihood.
-
-        That takes the power of the number of channels; a power of two near it is much cheaper.
-        """
-        squarings = int(
-            math.log2(min(TUNING.exponent_rounding * self._cells.channels, TUNING.max_exponent))
-        )
-        spectrum = np.subtract(1 / TUNING.concentration, fit, out=fit)
-        for _ in range(squarings):
-            spectrum *= spectrum
-        return np.divide(TUNING.concentration ** -(2**squarings), spectrum, out=spectrum)
-
-    def _votes(self, spectrum: Floats) -> Floats:
-        spectrum *= self._scale
-        spectrum += 1
-        return np.log(spectrum, out=spectrum)
+class _PastBlock(NamedTuple):
+    time: float
+    rotation: Floats
+    cells: CellLikelihood
 
 
 class PeakFinder:
-    """Sums the cells' normalised MUSIC spectra, and takes sources from the sum one by one."""
+    """Sums the cells' log-likelihood ratios, and takes sources from the sum one by one."""
 
     def __init__(self, grid: SearchGrid) -> None:
         self._grid = grid
-        self._blocks: deque[_Block] = deque()
+        self._blocks: deque[_PastBlock] = deque()
 
-    def add(self, time: float, rotation: Floats, cells: Cells | None) -> None:
+    def add(self, time: float, rotation: Floats, cells: CellLikelihood | None) -> None:
         """Move on to `time`, when the head has this orientation, and add that block's cells."""
         self._time, self._rotation = time, rotation
         while self._blocks and time - self._blocks[0].time > TUNING.oldest:
             self._blocks.popleft()
         if cells is not None:
-            self._blocks.append(_Block(time, rotation, cells))
+            self._blocks.append(_PastBlock(time, rotation, cells))
 
     def peaks(self) -> Iterator[Peak]:
         """Yield the strongest peak, then the strongest in the cells that it leaves, and so on."""
-        blocks = self._blocks
-        if not blocks:
+        if not self._blocks:
             return
-        sizes = [len(block.doubt) for block in blocks]
+        cells = [block.cells for block in self._blocks]
+        sizes = [len(each.log_prior) for each in cells]
         edges = [0, *itertools.accumulate(sizes)]
-        weight = np.array([self._relevance(block) for block in blocks], np.float32).repeat(sizes)
+        weight = np.array([self._forgetting(b) for b in self._blocks], np.float32).repeat(sizes)
         weights = [weight[start:end] for start, end in itertools.pairwise(edges)]
-        doubt = np.concatenate([block.doubt for block in blocks])
+        log_prior = np.concatenate([each.log_prior for each in cells])
         while True:
-            total = np.add.reduce([own @ b.votes for own, b in zip(weights, blocks, strict=True)])
-            best, against = int(total.argmax()), float(weight @ doubt)
-            if not total[best] - against > TUNING.least_evidence:
+            total = np.add.reduce([own @ c.votes for own, c in zip(weights, cells, strict=True)])
+            best, offset = int(total.argmax()), float(weight @ log_prior)
+            total += offset
+            if not total[best] > TUNING.least_evidence:
                 return
-            patch = self._grid.patch(best)
-            votes = np.concatenate([block.votes_in(patch) for block in blocks])
+            local = self._grid.around(best)
+            votes = np.concatenate([each.votes_in(local) for each in cells])
             heights = weight @ votes
             top = heights.argmax()
             unexplained = np.exp(-votes[:, top])
             parts = np.add.reduceat(weight * (1 - unexplained) ** 2, edges[:-1]).astype(float)
-            yield self._peak(patch.summit(heights), float(heights[top]) - against, parts)
+            yield self._peak(local.summit(heights), float(heights[top]) + offset, total, parts)
             weight *= unexplained**2
 
-    def _peak(self, direction: Floats, evidence: float, parts: Floats) -> Peak:
+    def _peak(self, direction: Floats, evidence: float, total: Floats, parts: Floats) -> Peak:
         """Describe a peak, given how much of it each block holds."""
         parts = parts / parts.sum()
         fresh = float(parts[-1]) if self._blocks[-1].time == self._time else 0.0
         time = float(parts @ [block.time for block in self._blocks])
         rotation = np.array([block.rotation for block in self._blocks]).transpose(1, 2, 0) @ parts
-        return Peak(direction, evidence, fresh, time, rotation)
+        return Peak(direction, evidence, fresh, time, rotation, total)
 
-    def _relevance(self, block: _Block) -> float:
-        """Return how much a block still counts, as time has passed and the head has turned."""
+    def _forgetting(self, block: _PastBlock) -> float:
+        """Return a block's weight, which falls as time passes and as the head turns."""
         turn_squared = max(3 - float(np.vdot(block.rotation, self._rotation)), 0)
         return math.exp(
             (block.time - self._time) / TUNING.memory - turn_squared / TUNING.turn_memory**2

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.listen.doa.motion import Motion, angle, unit
+from ghrtf_array.listen.doa.motion import InteractingMultipleModels, angle, unit
 from ghrtf_array.listen.doa.peaks import Peak
 from ghrtf_array.listen.doa.tuning import TUNING
 from ghrtf_array.listen.estimates import Source
@@ -16,19 +16,19 @@ from ghrtf_array.listen.options import MAX_SOURCES
 
 @dataclass(eq=False)
 class _Track:
-    motion: Motion
-    credit: float
-    """Its evidence over the last second or two."""
+    motion: InteractingMultipleModels
+    accumulated: float
+    """Its evidence, summed over the last second or two."""
     id: int = 0
     """Zero until it is confirmed."""
     evidence: float = 0.0
 
-    def miss(self, peak: Peak, direction: Floats) -> float:
-        """Return how far the peak is from this track, as a share of what is allowed."""
+    def distance(self, peak: Peak, direction: Floats) -> float:
+        """Return how far the peak is from this track, as a share of the association gate."""
         expected = self.motion.nearest_on_way(peak.time, direction)
         evidence = max(min(peak.evidence, self.evidence), TUNING.evidence_to_confirm)
-        doubt = TUNING.gate_errors * TUNING.peak_error / math.sqrt(evidence)
-        return angle(expected, direction) / (TUNING.gate + doubt)
+        widening = TUNING.gate_errors * TUNING.peak_error / math.sqrt(evidence)
+        return angle(expected, direction) / (TUNING.gate + widening)
 
 
 class Tracker:
@@ -77,26 +77,28 @@ class Tracker:
         self._tracks = sorted(kept, key=lambda t: (not t.id, -t.motion.time))[: TUNING.max_tracks]
         for track in self._tracks:
             track.evidence *= TUNING.evidence_decay
-            track.credit *= TUNING.accumulated_decay
+            track.accumulated *= TUNING.accumulated_decay
 
     def _assign(
         self, peak: Peak, direction: Floats, free: list[_Track], share: float
     ) -> _Track | None:
-        """Give the peak to the nearest of the `free` tracks, or to a new one, if it deserves it."""
+        """Give the peak to the nearest of the `free` tracks, or to a new one, if strong enough."""
         faintness = 1 + TUNING.evidence_to_confirm / peak.evidence
         variance = TUNING.peak_error**2 / peak.evidence * faintness + TUNING.least_peak_error**2
-        misses = {track: track.miss(peak, direction) for track in free}
-        near = [track for track in free if misses[track] < 1]
-        track = min(near, key=lambda track: (not track.id, misses[track]), default=None)
+        distances = {track: track.distance(peak, direction) for track in free}
+        near = [track for track in free if distances[track] < 1]
+        track = min(near, key=lambda track: (not track.id, distances[track]), default=None)
         if share < (TUNING.share_to_continue if track and track.id else TUNING.share_to_start):
             return None
         if track is None:
-            track = _Track(Motion(peak.time, direction, variance), credit=peak.evidence)
+            track = _Track(
+                InteractingMultipleModels(peak.time, direction, variance), accumulated=peak.evidence
+            )
             self._tracks.append(track)
         elif peak.fresh > TUNING.least_fresh:
             # Successive peaks share most of their cells; only what is new counts again.
             track.motion.update(peak.time, direction, variance / peak.fresh)
-            track.credit += peak.fresh * peak.evidence
+            track.accumulated += peak.fresh * peak.evidence
         track.evidence = peak.evidence
         return track
 
@@ -104,9 +106,11 @@ class Tracker:
         """Give an id to a source that is clear at once, or faint but always in the same place."""
         if track.id:
             return
-        rival = max(other.credit for other in self._tracks)
+        rival = max(other.accumulated for other in self._tracks)
         enough = TUNING.evidence_to_confirm
-        if track.evidence > enough or track.credit > max(enough, TUNING.share_to_confirm * rival):
+        if track.evidence > enough or track.accumulated > max(
+            enough, TUNING.share_to_confirm * rival
+        ):
             self._last_id += 1
             track.id = self._last_id
 
