@@ -146,6 +146,16 @@ def test_a_sector_ignores_what_is_outside_it(pair, sector, azimuth):
     assert to_angles(strongest(estimates))[0] == pytest.approx(azimuth, abs=5)
 
 
+@pytest.mark.parametrize(
+    ("sector", "outside", "inside"),
+    [((-5, 5), 24, 3), ((-60, 60), 64, 60), ((175, -175), -160, -178), ((30, 30), 40, 30)],
+)
+def test_a_talker_just_outside_a_sector_is_not_moved_onto_its_edge(sector, outside, inside):
+    assert not ids(locate(heard(syllables(1.5), outside, 10), azimuth_range=sector))
+    estimates = locate(heard(syllables(1.5), inside, 10), azimuth_range=sector)
+    assert median_error(estimates, inside, 10) < 1
+
+
 def test_a_level_sector_gives_the_azimuth_of_a_raised_talker(speech):
     assert median_error(locate(speech, elevation_range=(0, 0)), 37, 0) < 2
     assert not ids(locate(speech, elevation_range=(50, 90)))
