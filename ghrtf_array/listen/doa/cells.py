@@ -1,7 +1,4 @@
-"""From spectra to the likelihood of each direction in each cell: one band of one block.
-
-This is the fast form of the formulas in `reference.py`.
-"""
+"""The likelihood of each direction in each cell (one band of one block): `reference.py`, fast."""
 
 from __future__ import annotations
 

@@ -1,7 +1,5 @@
 """From the recent cells to the directions that explain them."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import deque
