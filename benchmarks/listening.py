@@ -9,6 +9,7 @@ Real recordings and speech come from ../shared/data; without it, the voices are 
 import argparse
 import logging
 import math
+import os
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -39,7 +40,9 @@ from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000
 SECONDS = 8
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(
+    os.environ.get("GHRTF_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
+)
 BEAMS = {
     "maximum directivity": BeamOptions(),
     "with the post-filter": BeamOptions(post_filter=True),

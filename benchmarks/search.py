@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ghrtf_array.bem import solve_job
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import head_database
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
 from ghrtf_array.design.goal import exact_ranks, make_goal, rank_table
@@ -32,7 +32,9 @@ GENETIC_RUNS = 10
 class Head:
     def __init__(self, path: str, elements: int | None) -> None:
         self.name = Path(path).stem
-        self.database = head_database(path, HeadOptions(), SolveOptions(elements=elements))
+        self.database = solve_job.Head(
+            path, HeadOptions(), SolveOptions(elements=elements)
+        ).database()
         self.goal = make_goal(GoalOptions(), self.database.frequencies)
         self.table = rank_table(self.database, self.goal)
         self.constraints = Constraints(self.database.surface, PlacementOptions())

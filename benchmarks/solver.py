@@ -24,9 +24,9 @@ import trimesh
 from threadpoolctl import threadpool_limits
 
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.bem.boundary import dense_pressure
 from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.database_file import FILE_NAME, read_database
-from ghrtf_array.bem.dense import dense_pressure
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solve_job import load_head
 from ghrtf_array.bem.solver import solve

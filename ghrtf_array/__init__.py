@@ -8,63 +8,46 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ghrtf_array.bem.database_file import read_database
-    from ghrtf_array.directions import from_angles, to_angles
-    from ghrtf_array.errors import InputError
-    from ghrtf_array.listen.estimates import Estimate, Source
-    from ghrtf_array.listen.faces import Beamformer, Localiser
-    from ghrtf_array.listen.noise_file import read_noise
-    from ghrtf_array.listen.options import BeamOptions, LocateOptions
-    from ghrtf_array.listen.pipeline import Listener
-    from ghrtf_array.model.array_model import ArrayModel
-    from ghrtf_array.model.formats.sofa import read_model, write_model
-    from ghrtf_array.model.ideal import free_field_model, sphere_model
+    from ghrtf_array.bem.database_file import read_database as read_database
+    from ghrtf_array.directions import from_angles as from_angles
+    from ghrtf_array.directions import to_angles as to_angles
+    from ghrtf_array.errors import InputError as InputError
+    from ghrtf_array.listen.estimates import Estimate as Estimate
+    from ghrtf_array.listen.estimates import Source as Source
+    from ghrtf_array.listen.faces import Beamformer as Beamformer
+    from ghrtf_array.listen.faces import Localiser as Localiser
+    from ghrtf_array.listen.noise_file import read_noise as read_noise
+    from ghrtf_array.listen.options import BeamOptions as BeamOptions
+    from ghrtf_array.listen.options import LocateOptions as LocateOptions
+    from ghrtf_array.listen.pipeline import Listener as Listener
+    from ghrtf_array.model.array_model import ArrayModel as ArrayModel
+    from ghrtf_array.model.formats.sofa import read_model as read_model
+    from ghrtf_array.model.formats.sofa import write_model as write_model
+    from ghrtf_array.model.ideal import free_field_model as free_field_model
+    from ghrtf_array.model.ideal import sphere_model as sphere_model
 
 _HOMES = {
-    "ArrayModel": "model.array_model",
-    "BeamOptions": "listen.options",
-    "Beamformer": "listen.faces",
-    "Estimate": "listen.estimates",
-    "InputError": "errors",
-    "Listener": "listen.pipeline",
-    "Localiser": "listen.faces",
-    "LocateOptions": "listen.options",
-    "Source": "listen.estimates",
-    "free_field_model": "model.ideal",
-    "from_angles": "directions",
-    "read_database": "bem.database_file",
-    "read_model": "model.formats.sofa",
-    "read_noise": "listen.noise_file",
-    "sphere_model": "model.ideal",
-    "to_angles": "directions",
-    "write_model": "model.formats.sofa",
+    "bem.database_file": ["read_database"],
+    "directions": ["from_angles", "to_angles"],
+    "errors": ["InputError"],
+    "listen.estimates": ["Estimate", "Source"],
+    "listen.faces": ["Beamformer", "Localiser"],
+    "listen.noise_file": ["read_noise"],
+    "listen.options": ["BeamOptions", "LocateOptions"],
+    "listen.pipeline": ["Listener"],
+    "model.array_model": ["ArrayModel"],
+    "model.formats.sofa": ["read_model", "write_model"],
+    "model.ideal": ["free_field_model", "sphere_model"],
 }
 
-__all__ = [
-    "ArrayModel",
-    "BeamOptions",
-    "Beamformer",
-    "Estimate",
-    "InputError",
-    "Listener",
-    "Localiser",
-    "LocateOptions",
-    "Source",
-    "free_field_model",
-    "from_angles",
-    "read_database",
-    "read_model",
-    "read_noise",
-    "sphere_model",
-    "to_angles",
-    "write_model",
-]
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,5 @@
 """Small operations on spectra and covariances."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats

@@ -1,7 +1,5 @@
 """Interleaved PCM bytes, in the formats that GStreamer and ALSA name, to and from float32."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import cache

@@ -1,7 +1,5 @@
 """Streaming sample-rate conversion."""
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 

@@ -5,8 +5,6 @@ least lateness of the blocks that follow is free of it. A step up in that is aud
 a slow change is the sound card's clock drifting from the computer's.
 """
 
-from __future__ import annotations
-
 import bisect
 import zlib
 from array import array

@@ -1,7 +1,5 @@
 """The GHRTF database: the pressure on every element, from any direction, at each frequency."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Sequence

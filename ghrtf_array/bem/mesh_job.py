@@ -1,7 +1,5 @@
 """The job behind `ghrtf mesh`: a prepared surface, its picture, and an account of it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -62,16 +62,6 @@ class Head:
         return self.solved or cached_database(self.surface, self.options, progress)
 
 
-def head_database(
-    head: PathLike,
-    head_options: HeadOptions,
-    options: SolveOptions,
-    progress: Progress = no_progress,
-) -> Database:
-    """Return the database of a solved folder, or of a mesh, which is solved once and cached."""
-    return Head(head, head_options, options).database(progress)
-
-
 def solve_head(
     head: PathLike,
     out: PathLike,

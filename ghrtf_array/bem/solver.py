@@ -4,8 +4,6 @@ It starts at the top frequency, the hardest. Wherever a solution fails its check
 by what the residuals lack; if that cannot mend it, that frequency goes to the dense solver.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 from collections.abc import Mapping
@@ -16,9 +14,8 @@ import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.bem import memory
-from ghrtf_array.bem.boundary import BoundaryOperator
+from ghrtf_array.bem.boundary import BoundaryOperator, dense_system
 from ghrtf_array.bem.database import Database, Solution
-from ghrtf_array.bem.dense import dense_system
 from ghrtf_array.bem.fast.basis import first_vectors, mending_vectors
 from ghrtf_array.bem.fast.reduced import Check, ReducedModel, Trial, check_trials
 from ghrtf_array.bem.harmonics import degree_needed, incident_harmonics

@@ -26,6 +26,13 @@ COMMANDS = {
     "validate": "Check a built array against its model.",
     "calibrate": "Correct a model from measurements.",
 }
+_MODULES = {
+    "heads": ("mesh", "solve", "study"),
+    "arrays": ("design", "model", "export"),
+    "listening": ("locate", "beamform", "noise"),
+    "scoring": ("simulate", "evaluate"),
+    "hardware": ("devices", "measure", "validate", "calibrate"),
+}
 INTERRUPTED = 130
 
 
@@ -36,9 +43,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             raise InputError(f"There is no command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
-        module = importlib.import_module(f"ghrtf_array.cli.{cmd_name}")
-        command: click.Command = getattr(module, cmd_name)
-        return command
+        home = next(module for module, names in _MODULES.items() if cmd_name in names)
+        return getattr(importlib.import_module(f"ghrtf_array.cli.{home}"), cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

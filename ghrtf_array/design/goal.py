@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
+from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.bem.database import Database
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.design.rank import TOLERANCE, RankTable, array_rank
@@ -15,9 +15,9 @@ from ghrtf_array.directions import (
     horizontal_directions,
     median_directions,
     sphere_directions,
-    to_angles,
 )
 from ghrtf_array.errors import InputError
+from ghrtf_array.listen.doa.sector import Sector
 from ghrtf_array.options import read_numbers
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.threads import blocks, parallel_map
@@ -112,25 +112,13 @@ def exact_ranks(database: Database, goal: Goal, arrays: Indices) -> Floats:
     return np.array(ranks)
 
 
-def _in_sector(directions: Floats, options: GoalOptions) -> Mask:
-    """Return which of `directions` (n, 3) are within the ranges of azimuth and elevation."""
-    azimuth, elevation = to_angles(directions)
-    start, end = options.azimuth_range
-    span = 360 if abs(end - start) >= 360 else (end - start) % 360
-    slack = 1e-6
-    at_pole = np.abs(elevation) > 90 - slack
-    around = at_pole | ((azimuth - start + slack) % 360 <= span + 2 * slack)
-    low, high = options.elevation_range
-    return around & (elevation >= low - slack) & (elevation <= high + slack)
-
-
 def _directions(options: GoalOptions) -> Floats:
     """A sector is sampled more finely, so that too few columns never cap the rank."""
     lattice, usual = _DIRECTION_SETS[options.directions]
-    count = usual
+    count, sector = usual, Sector(options.azimuth_range, options.elevation_range)
     while count <= usual * _MOST_REFINEMENT:
         directions = lattice(count)
-        directions = directions[_in_sector(directions, options)]
+        directions = directions[sector.contains(directions)]
         if len(directions) >= usual // 2:
             return directions
         count *= 2

@@ -1,7 +1,5 @@
 """One array's marks, whether it was designed here or already exists."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Parts of a head: regions that users describe, and places whose shape seats no microphone."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Estimates that were recorded in a bag: `doa_node`'s, or odas_ros's."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Truth from a bag: topics of directions or positions, or frames of tf."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from array import array

@@ -1,7 +1,5 @@
 """Scoring recordings: fresh estimates from each array, and those that a bag already holds."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 import os

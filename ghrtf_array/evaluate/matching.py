@@ -1,7 +1,5 @@
 """Which estimate belongs to which true source, at each moment that is scored."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

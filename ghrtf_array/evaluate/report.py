@@ -1,7 +1,5 @@
 """The page that shows how estimates compare with the truth."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

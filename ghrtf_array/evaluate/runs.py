@@ -1,7 +1,5 @@
 """One set of estimates, scored against one truth."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Scored runs, as files and as text."""
 
-from __future__ import annotations
-
 import dataclasses
 import textwrap
 from collections.abc import Sequence
@@ -12,7 +10,7 @@ from ghrtf_array.evaluate.matching import STEP
 from ghrtf_array.evaluate.report import measure_rows, write_evaluation_report
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.files.access import atomic_folder, write_json
-from ghrtf_array.recordings.estimates_file import CSV_HEADER, csv_rows
+from ghrtf_array.listen.estimates import CSV_HEADER, csv_rows
 
 FORMAT_VERSION = 1
 

@@ -1,7 +1,5 @@
 """One recording with its truth, and every set of estimates that is to be scored on it."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 from collections.abc import Iterator, Mapping, Sequence

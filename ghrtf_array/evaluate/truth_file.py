@@ -1,7 +1,5 @@
 """The truth CSV: `azimuth,elevation` for fixed sources; `time` and `id` too for any others."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ghrtf_array.arrays import Floats, Mask

@@ -1,7 +1,5 @@
 """Finding an input's truth, wherever it is, and putting it on the input's clock."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

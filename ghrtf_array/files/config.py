@@ -1,7 +1,5 @@
 """Options from YAML: a plain mapping, or a ROS parameter file."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Collection, Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Splitting a table's text into rows of cells, and writing CSV in which text stays text."""
 
-from __future__ import annotations
-
 import contextlib
 import csv
 import io

@@ -1,7 +1,5 @@
 """Tables as people and spreadsheets save them."""
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 import math

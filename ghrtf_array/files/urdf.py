@@ -1,7 +1,5 @@
 """Robot descriptions: the tree of links, their poses, and the shapes that they show."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator

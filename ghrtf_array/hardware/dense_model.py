@@ -1,7 +1,5 @@
 """A model made of dense measurements alone."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import fft
 from scipy.spatial import KDTree

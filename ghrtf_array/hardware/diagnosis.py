@@ -1,7 +1,5 @@
 """What is wrong with a built array, and what the measurements cannot tell."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

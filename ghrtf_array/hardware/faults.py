@@ -1,7 +1,5 @@
 """The faults that a built array can have, each with its remedy. Channels are users' numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 

@@ -6,8 +6,6 @@
 (frequencies, takes, channels).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Check a built array against its model, or correct the model unless that would make it worse."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 from pathlib import Path

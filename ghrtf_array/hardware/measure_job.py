@@ -1,7 +1,5 @@
 """Measure a built array, direction by direction, so that an interruption loses nothing."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """`measurements.csv`: `file,azimuth,elevation`, a multi-channel impulse response in each row."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ It is one exponential sweep, twice. Their spacing gives the player's clock, thei
 response, and their difference the noise. Exported copies must stay valid: never change it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Playing a signal on one device while recording another, or the same one."""
 
-from __future__ import annotations
-
 import threading
 from contextlib import ExitStack, closing
 from typing import Any

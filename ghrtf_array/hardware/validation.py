@@ -1,7 +1,5 @@
 """How closely a built array follows its model, as figures and in words."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

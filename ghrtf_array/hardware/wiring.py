@@ -4,8 +4,6 @@ Arrival times, which gain and polarity leave alone, suggest a few answers. Each 
 the spectra, and the one that explains most with the fewest faults is taken.
 """
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 

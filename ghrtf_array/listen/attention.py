@@ -1,7 +1,5 @@
 """Which talker the beam listens to."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ghrtf_array.arrays import Floats

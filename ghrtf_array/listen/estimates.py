@@ -1,8 +1,11 @@
-"""What the localiser reports."""
+"""What the localiser reports, and its form as CSV."""
 
 from dataclasses import dataclass
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.directions import to_angles, wrap_azimuth
+
+CSV_HEADER = "time,id,azimuth,elevation,confidence\n"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +28,15 @@ class Estimate:
     """The middle of the newest sound that was used, in seconds from the first sample."""
     sources: tuple[Source, ...]
     """Strongest first; empty when nothing is heard."""
+
+
+def csv_rows(estimate: Estimate) -> str:
+    """Return a line for each source, in the columns of `CSV_HEADER`."""
+    rows = []
+    for source in estimate.sources:
+        azimuth, elevation = (round(float(angle), 1) + 0.0 for angle in to_angles(source.direction))
+        rows.append(
+            f"{estimate.time:.3f},{source.id},{float(wrap_azimuth(azimuth)):.1f},{elevation:.1f},"
+            f"{source.confidence:.2f}\n"
+        )
+    return "".join(rows)

@@ -1,11 +1,10 @@
 """`Localiser` and `Beamformer`: a `Listener` with one stage."""
 
-from __future__ import annotations
+from typing import Any
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.listen.doa.ambiguity import Ambiguity
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
@@ -13,7 +12,16 @@ from ghrtf_array.listen.pipeline import Listener
 from ghrtf_array.model.array_model import ArrayModel
 
 
-class Localiser:
+class _Face:
+    _listener: Listener
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("ambiguity", "frames_wanted", "health", "look", "track_ids"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._listener, name)
+
+
+class Localiser(_Face):
     """Finds and tracks sources, a little over 10 times a second. Not thread-safe."""
 
     def __init__(
@@ -33,22 +41,6 @@ class Localiser:
             noise=noise,
             orientation=lambda _: self._rotation,
         )
-        self.health = self._listener.health
-
-    @property
-    def ambiguity(self) -> Ambiguity | None:
-        """What the array cannot tell apart, if anything."""
-        return self._listener.ambiguity
-
-    @property
-    def frames_wanted(self) -> int:
-        """How many more frames complete the next estimate."""
-        return self._listener.frames_wanted
-
-    @property
-    def track_ids(self) -> set[int]:
-        """The tracks that are remembered, whether or not they are sounding."""
-        return self._listener.track_ids
 
     def configure(self, options: LocateOptions) -> None:
         """Change any options. Tracks carry on, and if the change is refused, so does all else."""
@@ -78,7 +70,7 @@ class Localiser:
         return self._listener.push(samples).estimates
 
 
-class Beamformer:
+class Beamformer(_Face):
     """Blocks of microphone samples in, aligned mono audio out. Not thread-safe."""
 
     def __init__(
@@ -90,14 +82,8 @@ class Beamformer:
     ) -> None:
         self.options, self.output_rate = options, options.output_rate
         self._listener = Listener(model, sample_rate, locate=None, beam=options, noise=noise)
-        self.health = self._listener.health
         self._ratio = self.output_rate / sample_rate
         self._owed = 0.0
-
-    @property
-    def look(self) -> Floats | None:
-        """The direction (3,) that is listened to, if there is one yet."""
-        return self._listener.look
 
     def configure(self, options: BeamOptions) -> None:
         """Change any option but the output rate, without a break in the audio."""

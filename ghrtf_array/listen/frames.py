@@ -1,7 +1,5 @@
 """Cutting a stream into overlapping frames, and their spectra."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What every stage shares: framing, the STFT, channel health and the noise."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Which way the head points. No ROS is needed here."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The one listening pipeline, which every command and node runs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Closest points and ray casts on triangles, which need not form a closed surface."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Still pictures of a head, and the preview in which a user checks its axes and invented parts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

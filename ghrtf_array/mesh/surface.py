@@ -1,7 +1,5 @@
 """The closed triangle surface that sound meets, and the rule of six elements to a wavelength."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """beamformer_node: the sound from one direction."""
 
-from __future__ import annotations
-
 from collections import deque
 from typing import Any
 

@@ -5,7 +5,6 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.listen.pipeline import Heard
 from ghrtf_array.nodes.base import LATCHED
@@ -34,12 +33,9 @@ class DoaNode(ListeningNode):
 
     def publish(self, heard: Heard) -> None:
         for estimate in heard.estimates:
-            self._publish(estimate)
-
-    def _publish(self, estimate: Estimate) -> None:
-        stamped = header(self.stamp_at(estimate.time), self.frame)
-        if estimate.sources:
-            self._doa.publish(direction_message(stamped, estimate.sources[0].direction))
-        self._sources.publish(sources_message(stamped, estimate.sources))
-        if estimate.sources and self._markers.get_subscription_count():
-            self._markers.publish(source_markers(stamped, estimate.sources))
+            stamped = header(self.stamp_at(estimate.time), self.frame)
+            if estimate.sources:
+                self._doa.publish(direction_message(stamped, estimate.sources[0].direction))
+            self._sources.publish(sources_message(stamped, estimate.sources))
+            if estimate.sources and self._markers.get_subscription_count():
+                self._markers.publish(source_markers(stamped, estimate.sources))

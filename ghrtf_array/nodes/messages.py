@@ -1,7 +1,5 @@
 """Our values as ROS messages, and back."""
 
-from __future__ import annotations
-
 import array
 from collections.abc import Sequence
 from typing import Any

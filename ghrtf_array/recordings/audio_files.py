@@ -1,7 +1,5 @@
 """Audio files and pipes in, audio files out."""
 
-from __future__ import annotations
-
 import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -22,9 +20,9 @@ from ghrtf_array.recordings.audio_readers import (
     PcmReader,
     Reader,
     SideBySide,
+    channel_files,
     no_audio,
 )
-from ghrtf_array.recordings.channel_files import channel_files
 
 _log = logging.getLogger(__name__)
 

@@ -1,7 +1,5 @@
 """From a recording to beam audio."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack

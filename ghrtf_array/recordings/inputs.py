@@ -1,7 +1,5 @@
 """The one way in for audio: a file, a file per channel, standard input or a bag."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 

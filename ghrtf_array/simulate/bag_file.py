@@ -1,7 +1,5 @@
 """Writing audio and its truth as a bag."""
 
-from __future__ import annotations
-
 import heapq
 import re
 import shutil

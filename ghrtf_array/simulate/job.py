@@ -1,7 +1,5 @@
 """Render a scene, and write it as audio or a bag with its truth."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 import re

@@ -1,7 +1,5 @@
 """A shoebox room: where its image sources are, and how its late sound decays."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Scenes of talkers, noise and a fan, rendered as an array would hear them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

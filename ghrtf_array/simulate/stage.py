@@ -1,7 +1,5 @@
 """An imperfectly built array standing in a room, and how sound reaches its microphones."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -4,8 +4,6 @@ The rules were fixed before any head was measured. A claim that fails is a findi
 bound to suit a result.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Sequence

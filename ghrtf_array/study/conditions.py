@@ -1,7 +1,5 @@
 """The conditions of the paper's section VI."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

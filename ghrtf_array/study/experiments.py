@@ -1,7 +1,5 @@
 """The whole study, run in seeded pieces that can be saved and taken up again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The study's report: the verdicts, and the paper's figures 2 to 9."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """A study's realisations reduced to the paper's curves, and redrawn to show how sure they are."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

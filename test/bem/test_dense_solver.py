@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from support.shapes import RADIUS, box, relative_error, sphere
 
-from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
-from ghrtf_array.bem.dense import dense_pressure
+from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem, dense_pressure
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.model.ideal import sphere_pressure
 

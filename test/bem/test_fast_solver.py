@@ -7,9 +7,8 @@ import pytest
 from support.shapes import RADIUS, box, relative_error, sphere, thin_eared_head
 
 from ghrtf_array.bem import memory
-from ghrtf_array.bem.boundary import BoundaryOperator
+from ghrtf_array.bem.boundary import BoundaryOperator, dense_pressure
 from ghrtf_array.bem.database import point_pressure
-from ghrtf_array.bem.dense import dense_pressure
 from ghrtf_array.bem.fast import remainder, static_solver
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solver import solve

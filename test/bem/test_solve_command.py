@@ -84,9 +84,9 @@ def test_the_same_solve_is_reused_and_a_changed_one_never(ghrtf, ball, tmp_path)
 def test_a_solved_folder_refuses_options_that_it_does_not_follow(ghrtf, ball, tmp_path):
     ghrtf("solve", ball, "--out", tmp_path, *SMALL)
     same = SolveOptions(elements=800, top_frequency=2000, speed_of_sound=343)
-    assert len(workflow.head_database(tmp_path, HeadOptions(), same).frequencies) == 5
+    assert len(workflow.Head(tmp_path, HeadOptions(), same).database().frequencies) == 5
     with pytest.raises(InputError, match="already solved, so --temperature"):
-        workflow.head_database(tmp_path, HeadOptions(), SolveOptions(temperature=0))
+        workflow.Head(tmp_path, HeadOptions(), SolveOptions(temperature=0)).database()
 
 
 def test_mesh_follows_the_top_frequency_and_the_body(tmp_path):

@@ -14,8 +14,6 @@ waves are put through the full operator, and one two-grid step turns their resid
 the static inverse for what the basis lacks, the reduced system for the rest.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

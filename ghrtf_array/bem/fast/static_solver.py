@@ -5,8 +5,6 @@ patch of elements acts like a few of them, its skeleton. The others can be elimi
 patch. Skeletons are merged and thinned again, until what is left is small enough for a dense LU.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Beams on a front end's frames, by weighted overlap-add: one to steer, or one for each track."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Collection
 

@@ -1,7 +1,5 @@
 """A Wiener gain after the beam, against what leaks into it from other directions."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ghrtf_array.algebra import TINY, power

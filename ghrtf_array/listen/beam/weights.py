@@ -1,7 +1,5 @@
 """Beamformer weights. The beam's output is `sum(weights.conj() * spectra)` over microphones."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

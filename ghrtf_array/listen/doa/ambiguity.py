@@ -1,7 +1,5 @@
 """What an array cannot tell apart, and which of those directions is reported."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""The likelihood of each direction in each cell (one band of one block): `reference.py`, fast."""
+"""The likelihood of each direction in each cell (one band of one block).
+
+The same estimator is written as plain formulas in test/support/plain_localiser.py.
+"""
 
 from __future__ import annotations
 

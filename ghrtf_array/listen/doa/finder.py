@@ -1,7 +1,5 @@
 """The direction-of-arrival stage: blocks of spectra in, tracked sources out."""
 
-from __future__ import annotations
-
 import itertools
 import logging
 from collections.abc import Iterator

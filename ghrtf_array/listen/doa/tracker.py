@@ -1,7 +1,5 @@
 """From peaks to tracks with lasting ids."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Microphone positions, from a table, an ODAS configuration, acoular XML or a URDF."""
 
-from __future__ import annotations
-
 import dataclasses
 import fnmatch
 import itertools

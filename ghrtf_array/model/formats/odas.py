@@ -1,7 +1,5 @@
 """ODAS configurations: their microphones in, and a whole configuration out."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`array.sofa`: an array model as an AES69 GeneralFIR file. Reading needs h5py alone."""
 
-from __future__ import annotations
-
 import json
 from datetime import datetime, timezone
 from typing import Any

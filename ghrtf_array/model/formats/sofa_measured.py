@@ -1,7 +1,5 @@
 """An array model from a SOFA file that another tool wrote."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 

@@ -1,26 +1,31 @@
 """The audio in a bag, as a stream."""
 
-from __future__ import annotations
-
 import itertools
-from collections.abc import Iterator
-from typing import Any
+import logging
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ghrtf_array.audio.formats import Format, compressed
+from ghrtf_array.audio.formats import DataRate, Format, chosen_format, compressed
 from ghrtf_array.audio.pcm import pcm_format
-from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
+from ghrtf_array.audio.stream import (
+    AudioBlock,
+    AudioStream,
+    InputOptions,
+    Rotations,
+    check_audio_format,
+)
 from ghrtf_array.audio.timeline import RecordedTimeline, Repeats
 from ghrtf_array.errors import InputError
 from ghrtf_array.recordings.bags import audio_messages
-from ghrtf_array.recordings.bags.audio_format import settled_format
-from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS, Packet
+from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS, Packet, hark_advance, hark_gain
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.frames import HeadFrame
-from ghrtf_array.recordings.bags.hark import hark_advance, hark_gain
 from ghrtf_array.recordings.bags.storage import Topic
 
+_log = logging.getLogger(__name__)
+
+_USUAL_RATES = (16000, 48000, 44100, 32000, 22050, 8000, 96000)
 _BLOCK_FRAMES = 4096
 _PROBE_NS = 10 * 10**9
 _PROBE_BYTES = 8 << 20
@@ -40,7 +45,7 @@ class BagAudio(AudioStream):
         packets = [packet for _, packet in probe]
         stated = packets[0].format
         for _, _, info in itertools.islice(bag.messages([self._info] if self._info else []), 1):
-            stated = stated.over(self._announced(info))
+            stated = stated.over(Format.announced(info, self._topic.name))
         if not stated.sample_format and audio_messages.looks_like_mp3(packets):
             raise compressed(self._topic.name, "mp3")
         self._kept_bytes: int | None = None
@@ -63,7 +68,7 @@ class BagAudio(AudioStream):
             if packet.stamp_ns or not self._is_stamped
         ]
         self._stated = stated
-        self._format = settled_format(self._name, stated, Format.given(options), arrivals)
+        self._format = _settled_format(self._name, stated, Format.given(options), arrivals)
         self._pcm = pcm_format(self._format.sample_format)
         self.sample_rate, self.channels = self._format.rate, self._format.channels
         self._frame_bytes = self._format.frame_bytes
@@ -120,7 +125,7 @@ class BagAudio(AudioStream):
         topics = {self._topic, self._info or self._topic}
         for topic, received_ns, message in self._bag.messages(topics):
             if topic.kind == "AudioInfo":
-                packet = Packet(b"", self._announced(message))
+                packet = Packet(b"", Format.announced(message, self._topic.name))
             else:
                 packet = audio_messages.packet_of(topic.kind, message)
                 stamp_ns = packet.stamp_ns if self._is_stamped else 0
@@ -169,9 +174,6 @@ class BagAudio(AudioStream):
                 f"time{'s' * (line.clock_steps > 1)}. The audio is taken to carry straight on."
             )
 
-    def _announced(self, info: Any) -> Format:
-        return Format.announced(info, self._topic.name)
-
     def _nanoseconds(self, size: int) -> int:
         return size // self._frame_bytes * 10**9 // self.sample_rate
 
@@ -209,3 +211,52 @@ def _info_topic(bag: Bag, audio: Topic) -> Topic | None:
     near = [info for info in infos if len(stems) == 1 or info.name.rpartition("/")[0] == space]
     unclaimed = [info for info in near if info.name.removesuffix("_info") not in stems]
     return unclaimed[0] if len(unclaimed) == 1 else None
+
+
+def _settled_format(
+    source: str, stated: Format, given: Format, arrivals: Sequence[tuple[int, int]]
+) -> Format:
+    """Return the whole format. `arrivals` are the first messages' times (ns) and sizes (bytes)."""
+    measured = DataRate(arrivals)
+    result = chosen_format(stated, given, measured)
+    advice = _advice(stated, result, measured.readings)
+    if not all(result):
+        raise InputError(f"{source} does not state its whole format. {advice}")
+    check_audio_format(source, result.rate, result.channels)
+    if given.filled(result) != result:
+        _log.warning(
+            "%s states %s. Its data rate agrees, so that counts rather than the --raw flags.",
+            source,
+            result,
+        )
+    if odd := next((size for _, size in arrivals if size % result.frame_bytes), 0):
+        raise InputError(
+            f"{source} has a message of {odd} bytes, which are not whole frames of {result}. "
+            + ("Check what published it, and any --raw flags." if all(stated) else advice)
+        )
+    if not measured.readings and not all(stated):
+        _log.info("%s is too short to check %s against its data rate.", source, result)
+    if measured.readings and not measured.fits(result):
+        fault = (
+            f"{source} has {measured.readings[0]:,.0f} bytes a second, but {result} takes "
+            f"{result.frame_bytes * result.rate:,}."
+        )
+        if not all(stated):
+            raise InputError(f"{fault} {advice}")
+        _log.warning("%s Its format or its stamps are wrong, or much was dropped.", fault)
+    return result
+
+
+def _advice(stated: Format, tried: Format, measured: Sequence[float]) -> str:
+    """Return the flags that are missing, with values that fit the data rate if any do."""
+    guess = Format(tried.sample_format, stated.rate or 16000, stated.channels or 8)
+    lead = "Describe it, for example"
+    if measured:
+        samples = measured[0] / pcm_format(tried.sample_format).width
+        for rate in [stated.rate] if stated.rate else _USUAL_RATES:
+            channels = stated.channels or max(round(samples / rate), 1)
+            if abs(rate * channels / samples - 1) < 0.04:
+                guess, lead = Format(tried.sample_format, rate, channels), "Its data rate would fit"
+                break
+    flags = zip(("--raw-format", "--raw-rate", "--raw-channels"), stated, guess, strict=True)
+    return f"{lead} {' '.join(f'{flag} {value}' for flag, known, value in flags if not known)}."

@@ -1,13 +1,13 @@
 """The audio messages of six ROS packages, told apart by their fields, as one kind of packet."""
 
-from __future__ import annotations
-
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.formats import Format
 from ghrtf_array.errors import InputError
 from ghrtf_array.transforms import stamp_ns
@@ -108,3 +108,22 @@ _READERS: dict[str, Callable[[Any], Packet]] = {
     "RawAudio": _raw_audio,
 }
 AUDIO_KINDS = tuple(_READERS)
+
+
+def hark_advance(frames: Sequence[Floats]) -> int | None:
+    """Return the hop of HARK's analysis `frames` (samples, channels), if they overlap."""
+    for earlier, later in itertools.pairwise(frames):
+        if earlier.shape == later.shape and np.ptp(later[:16], axis=0).any():
+            matches = np.flatnonzero((earlier[:-16] == later[0]).all(axis=1))
+            for advance in matches[matches > 0]:
+                if np.array_equal(earlier[advance:], later[:-advance]):
+                    return int(advance)
+            return None
+    return None
+
+
+def hark_gain(frames: Sequence[Floats]) -> float:
+    """Return the factor that brings full scale to 1: HARK may count in 16-bit steps."""
+    values = np.concatenate(frames)
+    counts_steps = np.abs(values).max() > 2 or np.array_equal(values, np.round(values))
+    return 2.0**-15 if counts_steps else 1.0

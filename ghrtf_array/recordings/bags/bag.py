@@ -14,7 +14,7 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.paths import user_path
 from ghrtf_array.recordings.bags import paths
-from ghrtf_array.recordings.bags.decoding import decoded
+from ghrtf_array.recordings.bags.layouts import decoded
 from ghrtf_array.recordings.bags.mcap import McapStorage
 from ghrtf_array.recordings.bags.ros1 import Ros1Storage
 from ghrtf_array.recordings.bags.sqlite import SqliteStorage

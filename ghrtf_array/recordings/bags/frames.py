@@ -1,7 +1,5 @@
 """Bringing positions and directions into the head's frame, by a bag's `/tf` and `/tf_static`."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress

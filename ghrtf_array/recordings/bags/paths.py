@@ -1,7 +1,5 @@
 """Which paths are bags, and which files make up one."""
 
-from __future__ import annotations
-
 import logging
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """ROS 1 bags of version 2.0, whole or cut short."""
 
-from __future__ import annotations
-
 import io
 import struct
 from collections.abc import Collection, Iterator

@@ -1,7 +1,5 @@
 """rosbag2's SQLite files, whole or cut short."""
 
-from __future__ import annotations
-
 import shutil
 import sqlite3
 import struct

@@ -4,8 +4,6 @@ We walk their records ourselves, because the library's readers need an intact in
 memory, and trust `metadata.yaml` over the data. The library decodes the messages.
 """
 
-from __future__ import annotations
-
 import bz2
 import logging
 import sys

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support import plain_localiser as reference
 from support.scenes import RATE, scene, sphere, talker
 from support.sphere_array import RADIUS
 
 from ghrtf_array.directions import angle_between, normalised, sphere_directions
 from ghrtf_array.listen.doa import cells as fast_cells
-from ghrtf_array.listen.doa import reference
 from ghrtf_array.listen.doa.grid import SearchGrid
 from ghrtf_array.listen.doa.peaks import PeakFinder
 from ghrtf_array.listen.front_end import FrontEnd

@@ -1,4 +1,4 @@
-"""`ghrtf model`."""
+"""The commands that make and convert arrays."""
 
 from pathlib import Path
 
@@ -7,11 +7,44 @@ import click
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
-from ghrtf_array.design.options import GoalOptions
+from ghrtf_array.design.options import DESIGN_OPTIONS, GoalOptions, build_job
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.options import HeadOptions
-from ghrtf_array.model.formats.geometry_options import GeometryOptions
+from ghrtf_array.model.formats.geometry_options import ExportOptions, GeometryOptions
 from ghrtf_array.options import build_options
+
+
+@click.command()
+@click.argument("head", required=False)
+@click.option("--out", type=PATH, metavar="DIR", help="Folder for the results.  [default: design]")
+@click.option("--config", type=PATH, metavar="FILE", help="Options in YAML, which flags override.")
+@flags(*DESIGN_OPTIONS[1:])
+def design(config: Path | None, **values: object) -> None:
+    """Choose where on HEAD microphones tell most, and write all that it takes to build them.
+
+    HEAD is a mesh, a URDF with --link, a folder from ghrtf solve, or "head" for the bundled one.
+    The results are report.html, mics.csv, mics.urdf, array.sofa, robot.yaml and design.json.
+
+    \b
+    Example:
+      ghrtf design head --mics 8 --out my_array
+      ghrtf design my_head.stl --mics 4,6,8 --symmetric --keep-out "z < 0.02" --out my_array
+    """
+    from ghrtf_array.files.config import read_config
+
+    stored = (
+        read_config(config, *DESIGN_OPTIONS, node="design_node", extra=["stay"]) if config else {}
+    )
+    chosen = {**stored, **given(values)}
+    if "head" not in chosen:
+        raise click.UsageError('Give HEAD: a mesh, a solved folder, or "head".')
+    job = build_job(chosen)
+
+    from ghrtf_array.design.job import design_arrays
+
+    with progress_bars() as progress:
+        result = design_arrays(job, progress)
+    click.echo(result.summary())
 
 
 @click.command()
@@ -69,3 +102,24 @@ def model(
     )
     if report:
         click.echo(f"Report: {report}")
+
+
+@click.command()
+@click.argument("array", type=PATH)
+@click.option("--out", type=PATH, required=True, help="The file to write: .cfg, .xml or .csv.")
+@flags(ExportOptions, GeometryOptions)
+@click.option("--link", metavar="LINK", help="For a URDF: the link in whose frame to write.")
+def export(array: Path, out: Path, link: str | None, **values: object) -> None:
+    """Write an array's geometry for ODAS (.cfg), for acoular (.xml) or as a table (.csv).
+
+    ARRAY is a model, or any file of microphone positions.
+
+    \b
+    Example:
+      ghrtf export my_array/array.sofa --out odas.cfg --rate 48000
+    """
+    from ghrtf_array.model.export_job import export_geometry
+
+    typed = given(values)
+    options = build_options(ExportOptions, typed), build_options(GeometryOptions, typed)
+    click.echo(f"Wrote {export_geometry(array, out, *options, link)}")

@@ -11,8 +11,8 @@ decompose its covariance P = Q Lambda Q^H (11), and take the peaks of MUSIC's ps
    Araki and Nakatani, 2016).
 5. Log-likelihood ratios are summed over cells with forgetting, and peaks are removed one by one.
 
-`cells.py` and `peaks.py` are the fast form. They approximate the eigenvector, and interpolate
-between search directions.
+`cells.py` and `peaks.py` in listen/doa are the fast form. They approximate the eigenvector, and
+interpolate between search directions.
 """
 
 from collections.abc import Callable, Iterator, Sequence

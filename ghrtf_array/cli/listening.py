@@ -1,0 +1,124 @@
+"""The commands that listen to a recording."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from ghrtf_array.audio.stream import InputOptions
+from ghrtf_array.cli.flags import PATH, flags, given
+from ghrtf_array.cli.progress import progress_bars
+from ghrtf_array.errors import InputError
+from ghrtf_array.listen.options import BeamOptions, FrameOptions, LocateOptions, NoiseOptions
+from ghrtf_array.options import build_options
+
+_log = logging.getLogger(__name__)
+
+_SHORTEST = 0.25
+
+
+@click.command()
+@click.argument("array", type=PATH)
+@click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
+@flags(LocateOptions, NoiseOptions, FrameOptions, InputOptions)
+def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
+    """Find and track the sources in INPUT, as heard by ARRAY.
+
+    INPUT is an audio file, a file for each channel, a bag, or - for standard input.
+    The result is CSV, with a row for
+    each source in each estimate: time,id,azimuth,elevation,confidence.
+
+    \b
+    Example:
+      ghrtf locate array.sofa talk.wav > directions.csv
+      ghrtf locate array.sofa talk.wav --channels 2,3,4,5 --sources 2 --noise fans.wav
+    """
+    from ghrtf_array.listen.estimates import CSV_HEADER, csv_rows
+    from ghrtf_array.recordings.recording import open_recording
+
+    options = build_options(LocateOptions, given(values))
+    found, seconds = False, 0.0
+    with open_recording(array, recording, given(values)) as opened:
+        listener = opened.listener(locate=options, beam=None)
+        click.echo(CSV_HEADER, nl=False)
+        for estimate in (each for heard in opened.heard_by(listener) for each in heard.estimates):
+            seconds = estimate.time
+            if estimate.sources:
+                click.echo(csv_rows(estimate), nl=False)
+                found = True
+    if not found and seconds < _SHORTEST:
+        _log.info("No source was found: the input is too short. Give half a second or more.")
+    elif not found:
+        hint = " Steady sound is taken for noise, unless you give --no-adapt."
+        _log.info("No source was found.%s", hint if options.adapt else "")
+
+
+@click.command()
+@click.argument("array", type=PATH)
+@click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
+@click.option("--out", type=PATH, required=True, metavar="FILE", help="The audio to write.")
+@click.option(
+    "--per-track", is_flag=True, help="Write a beam for each track: beam_1.wav, beam_2.wav, ..."
+)
+@flags(BeamOptions, LocateOptions, NoiseOptions, FrameOptions, InputOptions)
+def beamform(
+    array: Path, recording: tuple[Path, ...], out: Path, per_track: bool, **values: object
+) -> None:
+    """Listen to the talker in INPUT, or in one direction, with ARRAY.
+
+    INPUT is an audio file, a file for each channel, a bag, or - for standard input.
+    The beam is mono 16-bit audio,
+    aligned with INPUT.
+
+    \b
+    Example:
+      ghrtf beamform array.sofa talk.wav --out beam.wav
+      ghrtf beamform array.sofa talk.wav --out beam.wav --look -30,10
+    """
+    from ghrtf_array.recordings.audio_files import check_audio_output
+    from ghrtf_array.recordings.beamform_job import write_beam, write_track_beams
+    from ghrtf_array.recordings.recording import open_recording
+
+    locate = build_options(LocateOptions, given(values))
+    beam = build_options(BeamOptions, given(values))
+    if per_track and beam.look is not None:
+        raise InputError("--per-track follows each track, so it takes no --look. Give one of them.")
+    inputs = [array, *recording, build_options(NoiseOptions, given(values)).noise or array]
+    check_audio_output(out, *inputs)
+    with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:
+        if per_track:
+            lines = list(map(str, write_track_beams(opened, out, locate, beam, progress, *inputs)))
+        else:
+            seconds = write_beam(opened, out, locate, beam, progress)
+            lines = [f"Beam: {out} ({seconds:.1f} s at {beam.output_rate} Hz)"]
+    if lines:
+        click.echo("\n".join(lines))
+    else:
+        _log.warning("No talker was found, so no file was written.")
+
+
+@click.command()
+@click.argument("array", type=PATH)
+@click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
+@click.option("--out", type=PATH, required=True, metavar="FILE", help="The profile to write.")
+@flags(InputOptions)
+def noise(array: Path, recording: tuple[Path, ...], out: Path, **values: object) -> None:
+    """Learn the robot's own noise from INPUT, as heard by ARRAY.
+
+    Record 5 s or more of the fans and motors running, with nobody speaking. The commands take
+    the profile as --noise, and the nodes as the parameter noise.
+
+    \b
+    Example:
+      ghrtf noise array.sofa fans.wav --out noise.h5
+      ghrtf locate array.sofa talk.wav --noise noise.h5
+    """
+    from ghrtf_array.files.access import check_output
+    from ghrtf_array.listen.noise_file import write_noise
+    from ghrtf_array.recordings.recording import learn_noise, open_recording
+
+    check_output(out, array, *recording)
+    with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:
+        profile = learn_noise(opened.stream, progress)
+    write_noise(out, profile)
+    click.echo(f"Noise profile: {out} ({profile.microphones} channels, {profile.seconds:.1f} s)")
