@@ -114,7 +114,8 @@ class FrontEnd:
         sound = None
         if _sounds_throughout(samples, hop):
             offsets = np.einsum("cn->c", samples)[:, None, None] / samples.shape[1]
-            sound = (spectra - offsets * self._offset_spectrum).T.take(self.health.usable, axis=2)
+            sound, usable = spectra - offsets * self._offset_spectrum, self.health.usable
+            sound = np.ascontiguousarray((sound if len(usable) == len(sound) else sound[usable]).T)
             if self.floor is not None:
                 self.floor.add(sound)
         time = (position + samples.shape[1] / 2) / self.sample_rate

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -89,12 +90,11 @@ class ArrayModel:
         )
 
     def _spectra(self, responses: Floats, frequencies: Floats) -> Complexes:
-        times = np.arange(responses.shape[-1]) / self.sample_rate - self.delay
-        phase = -2 * np.pi * np.outer(frequencies, times)
-        taps = responses.reshape(-1, len(times)).T.astype(np.float32, copy=False)
+        length = responses.shape[-1]
+        cosines, sines = _dft(frequencies.tobytes(), length, self.sample_rate, self.delay)
+        taps = responses.reshape(-1, length).T.astype(np.float32, copy=False)
         spectra = np.empty((len(frequencies), taps.shape[1]), np.complex64)
-        spectra.real = np.cos(phase).astype(np.float32) @ taps
-        spectra.imag = np.sin(phase).astype(np.float32) @ taps
+        spectra.real, spectra.imag = cosines @ taps, sines @ taps
         return spectra.reshape(len(frequencies), *responses.shape[:2])
 
     def _free_field(self, frequencies: Floats, directions: Floats) -> Complexes:
@@ -103,6 +103,13 @@ class ArrayModel:
         return plane_waves(
             self.positions - self.centre, directions, frequencies, self.speed_of_sound
         )
+
+
+@lru_cache(maxsize=4)
+def _dft(frequencies: bytes, taps: int, sample_rate: float, delay: float) -> tuple[Floats, Floats]:
+    """Cached, because a beam that follows a talker asks for the same frequencies at every turn."""
+    phase = -2 * np.pi * np.outer(np.frombuffer(frequencies), np.arange(taps) / sample_rate - delay)
+    return np.cos(phase).astype(np.float32), np.sin(phase).astype(np.float32)
 
 
 def default_names(count: int) -> tuple[str, ...]:

@@ -53,7 +53,7 @@ class Feed:
         self.missing_seconds = self.dropped_seconds = 0.0
         self._microphones = microphones
         self._waiting: deque[tuple[int | None, Any]] = deque(maxlen=_MAX_WAITING)
-        self._repeats = Repeats()
+        self.repeats = Repeats()
         self._format: Format | None = None
         self._arrivals: list[tuple[int, int]] = []
         self._measured = DataRate()
@@ -67,11 +67,6 @@ class Feed:
     def sample_rate(self) -> int | None:
         """In Hz; None while the format is unknown or unusable."""
         return self._format.rate if self._format else None
-
-    @property
-    def repeats(self) -> int:
-        """How many messages came twice."""
-        return self._repeats.count
 
     def describe(self, info: Any) -> None:
         """Take an `AudioInfo`, or None if there is none."""
@@ -163,7 +158,7 @@ class Feed:
             )
             return False
         self.problem = None
-        return stamp_ns is None or not self._repeats.includes(stamp_ns, data)
+        return stamp_ns is None or not self.repeats.includes(stamp_ns, data)
 
     def _decode(self, data: Any, form: Format) -> Floats:
         samples = pcm_format(form.sample_format).decode(data, form.channels)

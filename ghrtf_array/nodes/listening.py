@@ -156,7 +156,7 @@ class ListeningNode(BaseNode, ABC):
             "gaps": feed.gaps,
             "missing_s": f"{feed.missing_seconds:.3f}",
             "dropped_s": f"{feed.dropped_seconds:.3f}",
-            "duplicates": feed.repeats,
+            "duplicates": feed.repeats.count,
             "restarts": feed.restarts,
             "delay_ms": f"{self._delay_ns / 1e6:.1f}",
         }

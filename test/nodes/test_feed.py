@@ -57,14 +57,14 @@ def test_duplicates_are_dropped():
     feed = feed_of()
     pieces = play(feed, [0, 0, 1, 2, 1, 2, 3])
     assert [piece[:3] for piece in pieces] == [(n, n, 0) for n in range(4)]
-    assert feed.repeats == 3
+    assert feed.repeats.count == 3
 
 
 def test_a_looping_bag_starts_afresh_each_time():
     feed = feed_of()
     pieces = play(feed, [*range(40)] * 3)
     assert pieces == [(n, n, 0, n == 0) for n in range(40)] * 3
-    assert (feed.restarts, feed.repeats) == (2, 0)
+    assert (feed.restarts, feed.repeats.count) == (2, 0)
 
 
 @pytest.mark.parametrize("burst", [1, 8])

@@ -146,7 +146,8 @@ class Beam:
             beam = self._post_filter.apply(spectra[self._front.health.usable], beam)
         windowed = self._front.stft.synthesise(beam)
         windowed[0, :hop] += self._tail
-        windowed[1:, :hop] += windowed[:-1, hop:]
+        if len(windowed) > 1:
+            windowed[1:, :hop] += windowed[:-1, hop:]
         self._tail, audio = windowed[-1, hop:], windowed[:, :hop].ravel()
         last = int(min(len(audio), max(end - frames.position, 0)))
         self._pieces.append(audio[max(self._position - frames.position, 0) : last])

@@ -79,9 +79,8 @@ class NoiseWhitening:
 
     def apply(self, spectra: Complexes, floor: NoiseFloor | None) -> Complexes:
         """Learn from a block (bins, hops, mics). Return it white (bands, snapshots, channels)."""
-        _, hops, microphones = spectra.shape
-        by_band = spectra[self._bands[:, None], np.arange(hops)[:, None]]
-        snapshots = by_band.reshape(len(by_band), -1, microphones)
+        by_band = spectra.take(self._bands, axis=0).swapaxes(1, 2)
+        snapshots = by_band.reshape(len(by_band), -1, spectra.shape[2])
         if self._modes is not None:
             snapshots = snapshots @ self._modes
         self._blocks += 1
