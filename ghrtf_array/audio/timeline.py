@@ -185,11 +185,14 @@ class LiveTimeline(Timeline):
         """Return whether a block with this stamp belongs to another stream, as when a bag loops."""
         return stamp_ns < self._last_ns - _JUMP_BACK * 1e9
 
-    def place(self, stamp_ns: int, frames: int) -> int:
-        """Add a block, given the stamp of its first frame. Return the frames missing before it."""
+    def place(self, stamp_ns: int, frames: int, *, is_arrival: bool = False) -> int:
+        """Add a block, given the stamp of its first frame. Return the frames missing before it.
+
+        A time of arrival also shows how busy this process is, so only its long gaps are believed.
+        """
         seconds, lost = frames / self._rate, self.lost_frames
-        believed_ns = self._follow(stamp_ns, seconds) if self._received else stamp_ns
-        for _ in self._arrive(stamp_ns, frames):
+        believed_ns = self._follow(stamp_ns, seconds, is_arrival) if self._received else stamp_ns
+        for _ in self._arrive(0 if is_arrival else stamp_ns, frames):
             pass
         gap = self.lost_frames - lost
         self._anchors.append((self.frames - frames, max(stamp_ns if gap else 0, believed_ns)))
@@ -204,7 +207,7 @@ class LiveTimeline(Timeline):
         )
         return stamp + round((position - start) / self._rate * 1e9)
 
-    def _follow(self, stamp_ns: int, seconds: float) -> int:
+    def _follow(self, stamp_ns: int, seconds: float, is_arrival: bool) -> int:
         """Return the stamp to believe, and count any gap that is plain without looking ahead."""
         step = (stamp_ns - self._last_end_ns) / 1e9
         tolerance = 1.5 * MAX_DRIFT * seconds + 2e-6
@@ -216,7 +219,8 @@ class LiveTimeline(Timeline):
 
         expected_ns = self.stamp_ns(self.frames)
         error = (stamp_ns - expected_ns) / 1e9
-        if min(error, step) > (_RESOLUTION if is_exact else max(_MOST_JITTER, seconds)):
+        least_gap = _RESOLUTION if is_exact and not is_arrival else max(_MOST_JITTER, seconds)
+        if min(error, step) > least_gap:
             if error <= LONGEST_GAP:
                 self._drop(self._received, round(error * self._rate))
             self._unjudged.clear()

@@ -109,11 +109,12 @@ class Feed:
             behind -= frames
             if not self._is_usable(stamp_ns, data, form):
                 continue
-            stamp_ns = stamp_ns or arrived_ns
+            is_arrival, stamp_ns = stamp_ns is None, stamp_ns or arrived_ns
             if not self.timeline.frames or self.timeline.jumps_back(stamp_ns):
                 self._restart(form.rate, stamp_ns)
                 gap, restarts = 0, True
-            gap += self._place(stamp_ns, frames, form.rate)
+            gap += (missing := self.timeline.place(stamp_ns, frames, is_arrival=is_arrival))
+            self._count_gap(missing / form.rate)
             if behind / form.rate > self.options.max_delay:
                 self._drop(frames / form.rate)
                 gap += frames
@@ -171,12 +172,11 @@ class Feed:
             self._warn("restart", "Time has jumped back, so listening starts afresh.")
         self.timeline = LiveTimeline(sample_rate, stamp_ns)
 
-    def _place(self, stamp_ns: int, frames: int, sample_rate: int) -> int:
-        if gap := self.timeline.place(stamp_ns, frames):
+    def _count_gap(self, seconds: float) -> None:
+        if seconds:
             self.gaps += 1
-            self.missing_seconds += (missing := gap / sample_rate)
-            self._warn("gap", f"The stamps show a gap of {1000 * missing:.0f} ms in the audio.")
-        return gap
+            self.missing_seconds += seconds
+            self._warn("gap", f"The stamps show a gap of {1000 * seconds:.0f} ms in the audio.")
 
     def _drop(self, seconds: float) -> None:
         self.dropped_seconds += seconds

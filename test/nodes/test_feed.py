@@ -112,6 +112,13 @@ def test_audio_with_no_stamps_is_timed_by_its_arrival():
     assert feed.timeline.stamp_ns(480) == START
 
 
+def test_audio_with_no_stamps_that_comes_slowly_has_no_gaps():
+    feed = feed_of()
+    for number in range(300):
+        feed.add(None, block(number))
+        assert [piece.gap for piece in feed.take(START + 2 * number * BLOCK_NS)] == [0]
+
+
 def test_old_audio_is_dropped_and_said_to_be(caplog):
     feed = feed_of(max_delay=0.1)
     play(feed, [0])
