@@ -9,6 +9,6 @@
     device_channels: 6
     channels: [2, 3, 4, 5]    # Channel 1 is the board's own beam, and 6 is what it plays.
 
-/**/doa_node:
+/**:
   ros__parameters:
     elevation_range: [0.0, 90.0]    # A flat array cannot tell above from below.

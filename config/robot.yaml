@@ -8,6 +8,10 @@
     fixed_frame: ""       # Such as odom: tracks and beam then stay on the talker as the head turns.
     noise: ""             # The robot's own noise, from ghrtf noise or the save_noise service.
     max_delay: 0.5        # Seconds of audio that may wait in a node; older audio is dropped.
+    # For doa_node and voices_node alike:
+    sources: ""                       # 1 to 4. By default their number is estimated.
+    azimuth_range: [-180.0, 180.0]    # Degrees, counter-clockwise from the front.
+    elevation_range: [-90.0, 90.0]
 
 /**/capture_node:
   ros__parameters:
@@ -20,9 +24,7 @@
 
 /**/doa_node:
   ros__parameters:
-    sources: ""                       # 1 to 4. By default their number is estimated.
-    azimuth_range: [-180.0, 180.0]    # Degrees, counter-clockwise from the front.
-    elevation_range: [-90.0, 90.0]
+    speech_only: false                # Leave out sources that are not speech.
     head_mesh: ""                     # A package:// mesh for RViz. By default, a sphere.
 
 /**/beamformer_node:
@@ -32,3 +34,7 @@
     post_filter: false
     output_rate: 16000        # Mono, 16 kHz and 16 bits are what speech recognisers expect.
     sample_format: S16LE
+
+/**/voices_node:
+  ros__parameters:
+    pause: 0.5                # Seconds of silence that end an utterance.

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ghrtf_array.listen.noise_file import read_noise as read_noise
     from ghrtf_array.listen.options import BeamOptions as BeamOptions
     from ghrtf_array.listen.options import LocateOptions as LocateOptions
+    from ghrtf_array.listen.options import VoiceOptions as VoiceOptions
     from ghrtf_array.listen.pipeline import Listener as Listener
     from ghrtf_array.model.array_model import ArrayModel as ArrayModel
     from ghrtf_array.model.formats.sofa import read_model as read_model
@@ -33,7 +34,7 @@ _HOMES = {
     "listen.estimates": ["Estimate", "Source"],
     "listen.faces": ["Beamformer", "Localiser"],
     "listen.noise_file": ["read_noise"],
-    "listen.options": ["BeamOptions", "LocateOptions"],
+    "listen.options": ["BeamOptions", "LocateOptions", "VoiceOptions"],
     "listen.pipeline": ["Listener"],
     "model.array_model": ["ArrayModel"],
     "model.formats.sofa": ["read_model", "write_model"],

@@ -17,7 +17,7 @@
   <node pkg="ghrtf_array" exec="replay_node" namespace="$(var namespace)" output="screen">
     <param from="$(var config)"/>
     <param name="if_set.input" value="$(var input)" type="str"/>
-    <param name="wait_for" value="[doa_node, beamformer_node]"/>
+    <param name="wait_for" value="[doa_node, beamformer_node, voices_node]"/>
     <param name="clock" value="$(var use_sim_time)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.truth" value="$(var truth)" type="str"/>
@@ -47,6 +47,15 @@
     <param name="if_set.max_delay" value="600"/>
     <param name="wait_for" value="[doa_node]"/>
     <param name="in_step" value="true"/>
+    <param name="end_with" value="replay_node"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+  <node pkg="ghrtf_array" exec="voices_node" namespace="$(var namespace)" output="screen">
+    <param from="$(var config)"/>
+    <param name="if_set.array" value="$(var array)" type="str"/>
+    <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
+    <param name="if_set.max_delay" value="600"/>
     <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>

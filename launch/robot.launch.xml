@@ -1,4 +1,4 @@
-<!-- Capture, locate and beamform: ros2 launch ghrtf_array robot.launch.xml array:=... device:=... -->
+<!-- Capture, locate, beamform and separate voices: ros2 launch ghrtf_array robot.launch.xml array:=... device:=... -->
 <launch>
   <arg name="config" default="$(find-pkg-share ghrtf_array)/config/robot.yaml" description="The parameter file. The arguments below replace its values."/>
   <arg name="array" default="" description="The model, array.sofa. By default, the bundled head's."/>
@@ -9,6 +9,7 @@
   <arg name="namespace" default="" description="The namespace of the nodes and their topics."/>
   <arg name="use_sim_time" default="false" description="Take the time from /clock."/>
   <arg name="capture" default="true" description="Start capture_node. Turn it off if another node, or a bag, publishes the audio."/>
+  <arg name="voices" default="true" description="Start voices_node. It idles until one of its topics has a subscriber."/>
   <arg name="rviz" default="false" description="Show the head and the sources in RViz."/>
 
   <!-- A node takes if_set.NAME as NAME, unless it is empty. -->
@@ -28,6 +29,13 @@
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
   <node pkg="ghrtf_array" exec="beamformer_node" namespace="$(var namespace)" output="screen">
+    <param from="$(var config)"/>
+    <param name="if_set.array" value="$(var array)" type="str"/>
+    <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+  <node pkg="ghrtf_array" exec="voices_node" namespace="$(var namespace)" output="screen" if="$(var voices)">
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>

@@ -1,7 +1,11 @@
 """The commands that listen to a recording."""
 
 import logging
+import signal
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,12 +13,81 @@ from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.options import BeamOptions, FrameOptions, LocateOptions, NoiseOptions
+from ghrtf_array.listen.options import BeamOptions, FrameOptions, LocateOptions, NoiseOptions, VoiceOptions
 from ghrtf_array.options import build_options
 
 _log = logging.getLogger(__name__)
 
 _SHORTEST = 0.25
+
+
+@click.command()
+@click.argument("array", type=PATH)
+@click.argument("recording", type=PATH, metavar="[INPUT]", nargs=-1)
+@click.option("--out", type=PATH, metavar="DIR", help="Folder for the audio and the report.")
+@click.option("--device", metavar="NAME", help="Listen live to this device, from ghrtf devices.")
+@click.option("--device-channels", metavar="N", help="Behind a sound server, its channel count.")
+@click.option(
+    "--duration",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="Stop listening to the device after this long. By default, at Ctrl-C.",
+)
+@flags(VoiceOptions, LocateOptions, NoiseOptions, FrameOptions, InputOptions)
+def listen(
+    array: Path,
+    recording: tuple[Path, ...],
+    out: Path | None,
+    duration: float | None,
+    **values: object,
+) -> None:
+    """Separate the talkers in INPUT, or at a device, and cut their speech into utterances.
+
+    INPUT is an audio file, a file for each channel, a bag, or - for standard input. Writes
+    utterances.csv, the audio that it names, voice_ID.wav for each talker, and report.html.
+
+    \b
+    Example:
+      ghrtf listen array.sofa talk.wav --out heard
+      ghrtf listen array.sofa --device ReSpeaker --channels 2,3,4,5
+    """
+    from ghrtf_array.cli.display import Display
+    from ghrtf_array.files.access import check_output
+    from ghrtf_array.recordings.listen_job import listen_to
+    from ghrtf_array.recordings.recording import open_recording
+
+    chosen = given(values)
+    if bool(recording) == ("device" in chosen):
+        raise InputError("There must be one thing to listen to. Give either INPUT or --device.")
+    if recording and not out:
+        raise InputError("There is nowhere to write the voices. Give --out a folder.")
+    if recording and (duration or "device_channels" in chosen):
+        raise InputError("--duration and --device-channels are for --device. Leave them out.")
+    options = build_options(LocateOptions, chosen), build_options(VoiceOptions, chosen)
+    out = out and check_output(out, array, *recording, folder=True)
+    name = str(recording[0] if recording else chosen["device"])
+    source = open_recording(array, recording, chosen) if recording else _live(array, chosen, duration)
+    with source as opened, Display(name, out) as display:
+        spoken = listen_to(opened, name, out, *options, display.show)
+    if not spoken:
+        _log.info("Nobody was heard to speak.")
+    if out:
+        click.echo(f"Utterances: {out / 'utterances.csv'}\nReport: {out / 'report.html'}")
+
+
+@contextmanager
+def _live(array: Path, values: Mapping[str, object], duration: float | None) -> Iterator[Any]:
+    """Open the device. Ctrl-C ends its audio, so that all that was heard is still written."""
+    from ghrtf_array.recordings.recording import open_device
+
+    with open_device(array, values, duration) as opened:
+        stops = (signal.SIGINT, signal.SIGTERM)
+        before = [signal.signal(number, lambda *_: opened.stream.close()) for number in stops]
+        try:
+            yield opened
+        finally:
+            for number, handler in zip(stops, before, strict=True):
+                signal.signal(number, handler)
 
 
 @click.command()

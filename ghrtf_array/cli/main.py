@@ -16,6 +16,7 @@ COMMANDS = {
     "model": "Model an array that already exists.",
     "export": "Write an array's geometry in another tool's form.",
     "study": "Rerun the paper's experiments on a head.",
+    "listen": "Separate the talkers, and cut their speech into utterances.",
     "locate": "Find and track sound sources in a recording.",
     "beamform": "Listen in one direction of a recording.",
     "noise": "Learn the robot's own noise from a recording.",
@@ -29,7 +30,7 @@ COMMANDS = {
 _MODULES = {
     "heads": ("mesh", "solve", "study"),
     "arrays": ("design", "model", "export"),
-    "listening": ("locate", "beamform", "noise"),
+    "listening": ("listen", "locate", "beamform", "noise"),
     "scoring": ("simulate", "evaluate"),
     "hardware": ("devices", "measure", "validate", "calibrate"),
 }

@@ -1,52 +1,29 @@
-"""Which talker the beam listens to."""
+"""Which talker the robot listens to."""
 
-import numpy as np
+from collections.abc import Collection, Sequence
 
-from ghrtf_array.arrays import Floats
-
-_SAME_TALKER = np.cos(np.radians(20))
-_PATIENCE = 0.6
-"""For how many seconds the talker must not have been the strongest, before another is taken."""
-_PERSISTENCE = 0.15
-"""For how many seconds the other must have been the strongest."""
-_FORGET = 0.3
+_YIELDING = 0.3
+"""After this many seconds of silence, a talker has given way to one who has only just begun."""
 
 
 class Attention:
-    """Stays with one talker until they give way. It needs only the strongest direction."""
+    """Stays with one talker until their utterance ends, and then goes to another at once."""
 
-    def __init__(self) -> None:
-        self._rotation = np.eye(3)
-        self.reset()
+    def __init__(self, pause: float) -> None:
+        """A silence of `pause` seconds ends an utterance."""
+        self.talker: int | None = None
+        self._pause = pause
+        # When each talker's utterance began, and when they last sounded, in seconds.
+        self._spans: dict[int, tuple[float, float]] = {}
 
-    def reset(self) -> None:
-        """Forget the talker."""
-        self._talker: Floats | None = None
-        self._rival: Floats | None = None
-        self._talker_heard = self._rival_since = self._rival_heard = -np.inf
-
-    def orient(self, rotation: Floats) -> None:
-        """Give the head's orientation: a matrix (3, 3) from its frame to a fixed one."""
-        self._rotation = np.array(rotation, float)
-
-    @property
-    def look(self) -> Floats | None:
-        """Where the talker is, in the head's present frame; None until somebody has spoken."""
-        return None if self._talker is None else self._talker @ self._rotation
-
-    def hear(self, time: float, direction: Floats) -> None:
-        """Note the strongest source at `time`, in seconds: a vector (3,) in the head's frame."""
-        length = np.linalg.norm(direction)
-        if not 0 < length < np.inf:
-            return
-        heard = self._rotation @ direction / length
-        if time < self._talker_heard:
-            self.reset()
-        if self._talker is not None and heard @ self._talker < _SAME_TALKER:
-            is_new = self._rival is None or heard @ self._rival < _SAME_TALKER
-            if is_new or time - self._rival_heard > _FORGET:
-                self._rival_since = time
-            self._rival, self._rival_heard = heard, time
-            if time - self._talker_heard < _PATIENCE or time - self._rival_since < _PERSISTENCE:
-                return
-        self._talker, self._talker_heard, self._rival = heard, time, None
+    def choose(self, time: float, sounding: Sequence[int], present: Collection[int]) -> int | None:
+        """Return the id of the talker, among those `present`. `sounding` is strongest first."""
+        self._spans = {n: s for n, s in self._spans.items() if 0 <= time - s[1] < self._pause}
+        self._spans |= {n: (self._spans.get(n, (time,))[0], time) for n in sounding}
+        if self.talker not in present:
+            self.talker = None
+        if self.talker not in self._spans:
+            self.talker = sounding[0] if sounding else self.talker
+        elif time - (last := self._spans[self.talker][1]) >= _YIELDING:
+            self.talker = next((n for n in sounding if self._spans[n][0] > last), self.talker)
+        return self.talker

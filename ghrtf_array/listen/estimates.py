@@ -19,6 +19,11 @@ class Source:
     confidence: float
     """From 0 to 1: about the chance that a real source is sounding within 10 degrees."""
 
+    @property
+    def is_sounding(self) -> bool:
+        """Whether it probably sounds now, and is not just being held through a pause."""
+        return self.confidence >= 0.5
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -28,6 +33,8 @@ class Estimate:
     """The middle of the newest sound that was used, in seconds from the first sample."""
     sources: tuple[Source, ...]
     """Strongest first; empty when nothing is heard."""
+    attended: Source | None = None
+    """The one of them that has the robot's attention."""
 
 
 def csv_rows(estimate: Estimate) -> str:

@@ -1,4 +1,4 @@
-"""Cutting a stream into overlapping frames, and their spectra."""
+"""The short-time Fourier transform of a stream, and its inverse."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.audio.resample import Resampler
+from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.errors import InputError
 
 HOP_SECONDS = 0.016
@@ -19,22 +21,23 @@ _LOUDEST = 2.0**40
 
 
 class Stft:
-    """Frames of about 32 ms that overlap by half, at any sample rate."""
+    """Frames of about 32 ms, times `scale`, that overlap by half, at any sample rate."""
 
-    def __init__(self, sample_rate: float) -> None:
+    def __init__(self, sample_rate: float, scale: int = 1) -> None:
         if not _RATES[0] <= sample_rate <= _RATES[1]:
             raise InputError(
                 f"Cannot listen at {sample_rate:g} Hz. Use {_RATES[0]} to {_RATES[1]} Hz."
             )
-        self.hop = int(fft.next_fast_len(round(HOP_SECONDS * sample_rate), real=True))
+        self.hop = scale * int(fft.next_fast_len(round(HOP_SECONDS * sample_rate), real=True))
+        self.sample_rate, self.hop_seconds = sample_rate, self.hop / sample_rate
         self.length = 2 * self.hop
         self.frequencies = np.fft.rfftfreq(self.length, 1 / sample_rate)
         self.rumble_bins = int(np.sum(self.frequencies < _RUMBLE))
         sine = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length)
         # Scaled so that a squared spectrum is a power density, the same at every sample rate.
-        scale = np.sqrt(self.hop * sample_rate)
-        self._analysis = (sine / scale).astype(np.float32)
-        self._synthesis = (sine * scale).astype(np.float32)
+        density = np.sqrt(self.hop * sample_rate)
+        self._analysis = (sine / density).astype(np.float32)
+        self._synthesis = (sine * density).astype(np.float32)
 
     def rumble_leakage(self, frequencies: Floats) -> Floats:
         """Return at most what share of hum and rumble the window spreads to `frequencies`."""
@@ -51,6 +54,43 @@ class Stft:
     def synthesise(self, spectra: Complexes) -> Floats:
         """Return frames (n, length) to overlap and add. Bins missing from the top are zero."""
         return fft.irfft(spectra, self.length) * self._synthesis
+
+
+class Synthesiser:
+    """Weighted overlap-add: `add` spectra, and `take` audio that is aligned with the input."""
+
+    def __init__(self, stft: Stft, output_rate: int, position: int) -> None:
+        self._stft, self._output_rate = stft, output_rate
+        self._resampler = Resampler(stft.sample_rate, output_rate)
+        self.begin(position)
+
+    def begin(self, position: int) -> None:
+        """Start a stretch of audio at this input sample, and drop what is waiting."""
+        self._position, self._time = position, position / self._stft.sample_rate
+        self._tail = np.zeros(self._stft.hop, np.float32)
+        self._pieces: list[Floats] = []
+        self._resampler.reset()
+
+    def add(self, position: int, spectra: Complexes, end: float = np.inf) -> Floats:
+        """Take the next frames (n, bins), from input sample `position`, and return their audio.
+
+        None is made past the input sample `end`.
+        """
+        hop, windowed = self._stft.hop, self._stft.synthesise(spectra)
+        windowed[0, :hop] += self._tail
+        if len(windowed) > 1:
+            windowed[1:, :hop] += windowed[:-1, hop:]
+        self._tail, audio = windowed[-1, hop:], windowed[:, :hop].ravel()
+        last = int(min(len(audio), max(end - position, 0)))
+        self._pieces.append(self._resampler.push(audio[max(self._position - position, 0) : last]))
+        return self._pieces[-1]
+
+    def take(self, *, is_last: bool = False) -> AudioBlock:
+        """Return the audio (n,) since it was last taken; if `is_last`, the stretch's last."""
+        pieces, self._pieces = self._pieces + ([self._resampler.flush()] if is_last else []), []
+        block = AudioBlock(self._time, np.concatenate(pieces) if pieces else self._tail[:0])
+        self._time += len(block.samples) / self._output_rate
+        return block
 
 
 class Chunker:

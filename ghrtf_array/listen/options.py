@@ -43,6 +43,9 @@ class LocateOptions(Options):
     adapt: bool = option(
         True, "Learn steady sound, such as a fan, while running, and ignore it.", live=True
     )
+    speech_only: bool = option(
+        False, "Leave out sources that are not speech. It costs as much as separating the voices."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,6 +92,15 @@ class BeamOptions(Options):
             raise InputError(
                 f"look is azimuth, then elevation from -90 to 90, which {self.look[1]:g} is not."
             )
+
+
+@dataclass(frozen=True)
+class VoiceOptions(Options):
+    """How speech is cut into utterances."""
+
+    pause: float = option(
+        0.5, "The silence, in seconds, that ends an utterance.", limits=(0.2, 5), metavar="SECONDS"
+    )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The one listening pipeline, which every command and node runs."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,20 @@ from ghrtf_array.listen.beam.beams import Beam, BeamDesign, TrackBeams
 from ghrtf_array.listen.doa.ambiguity import Ambiguity
 from ghrtf_array.listen.doa.finder import DirectionFinder
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.frames import BLOCK_HOPS, HOP_SECONDS
 from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
 from ghrtf_array.listen.noise import NoiseProfile
-from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
+from ghrtf_array.listen.voice.utterance import TalkerState, Utterance
+from ghrtf_array.listen.voice.voices import Voices
 from ghrtf_array.model.array_model import ArrayModel
 
 _NO_AUDIO = AudioBlock(0.0, np.zeros(0, np.float32))
 _UNTURNED = np.eye(3)
 _HOPS_BETWEEN_TURNS = 2
+_HALF_BLOCK = (BLOCK_HOPS + 1) * HOP_SECONDS / 2
+_SHORT_GAP = 0.5
+"""In seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +38,24 @@ class Heard:
     beam: AudioBlock = _NO_AUDIO
     track_beams: Mapping[int, AudioBlock] = field(default_factory=dict)
     """By the track's id, for as long as it is remembered."""
+    voice: AudioBlock = _NO_AUDIO
+    """The live voice of the talker who has the attention."""
+    voices: Mapping[int, AudioBlock] = field(default_factory=dict)
+    """Each talker's, by id."""
+    talkers: Sequence[TalkerState] = ()
+    """As they are at the end of this audio."""
+    utterances: Sequence[Utterance] = ()
+    chores: Sequence[Callable[[], object]] = ()
+    """Parts of the second pass that another thread may do now, so that utterances come sooner."""
 
 
 class Listener:
     """One front end, then the stages that have options. Not thread-safe.
 
     `locate` finds and tracks sources, a little over 10 times a second. `beam` listens to the
-    talker who has the attention or, with `per_track`, to each track. No result depends on the size
-    of a push. Beams are aligned with the input, and come at most 36 ms after it.
+    talker who has the attention or, with `per_track`, to each track. `voices` separates the talkers,
+    and finds their utterances. No result depends on the size of a push. Audio is aligned with the
+    input; beams come at most 36 ms after it, and voices 68 ms.
     """
 
     def __init__(
@@ -49,11 +66,14 @@ class Listener:
         locate: LocateOptions | None = LocateOptions(),  # noqa: B008 (frozen)
         beam: BeamOptions | None = BeamOptions(),  # noqa: B008 (frozen)
         per_track: bool = False,
+        voices: VoiceOptions | None = None,
         noise: NoiseProfile | None = None,
         orientation: Rotations | None = None,
     ) -> None:
         if per_track and not (locate and beam and beam.look is None):
             raise InputError("per_track needs locate, and a beam with no fixed look. Give those.")
+        if voices and not locate:
+            raise InputError("voices are found from tracks. Give locate as well.")
         self._front = front = FrontEnd(model, sample_rate, gives_frames=beam is not None)
         self.health = front.health
         self._take_profile(noise)
@@ -61,7 +81,11 @@ class Listener:
         self._design = design = BeamDesign(front, beam) if beam else None
         self._beam = Beam(design) if design and not per_track else None
         self._track_beams = TrackBeams(design) if design and per_track else None
-        self._attention, self._is_steered = Attention(), False
+        if locate and locate.speech_only:
+            voices = voices or VoiceOptions()
+        self.voices = Voices(front, voices) if voices else None
+        self._attention, self._is_steered = Attention((voices or VoiceOptions()).pause), False
+        self._talker: Floats | None = None  # Where the beam's talker is, in the fixed frame.
         self._orientation, self._rotation = orientation, _UNTURNED
         self._choose_floor()
 
@@ -88,6 +112,8 @@ class Listener:
     def configure(self, options: LocateOptions | BeamOptions) -> None:
         """Change a stage's options, with no break. If they are refused, nothing changes."""
         if isinstance(options, LocateOptions) and self._finder:
+            if options.speech_only and not self.voices:
+                raise InputError("speech_only cannot be turned on while running. Start again.")
             self._finder.configure(options)
         elif isinstance(options, BeamOptions) and self._design:
             self._design.configure(options)
@@ -117,8 +143,8 @@ class Listener:
 
     def hear(self, time: float, direction: Floats) -> None:
         """Note where a localiser found the talker: a vector (3,) in the head's frame at `time`."""
-        self._attention.orient(self._rotation_at(time))
-        self._attention.hear(time, direction)
+        if 0 < (length := np.linalg.norm(direction)) < np.inf:
+            self._talker = self._rotation_at(time) @ direction / length
         if self._orientation is None:
             self._aim()
 
@@ -137,63 +163,95 @@ class Listener:
         return self._heard(estimates, ended)
 
     def skip(self, frames: int) -> Heard:
-        """Pass a gap, and return the rest of the audio from before it."""
-        front = self._front
-        for last in front.last_frames() if self._design else ():
-            for beam in self._beams():
-                beam.add(last, end=front.position)
-        heard = self._heard([], {}, is_last=True)
-        front.skip(frames)
-        self._begin()
-        return heard
+        """Pass a gap, and return the rest of the audio from before it.
+
+        Voices go on through a short gap, as silence, so that it does not split an utterance.
+        """
+        return self._break(frames, is_short=0 < frames < _SHORT_GAP * self._front.sample_rate)
 
     def flush(self) -> Heard:
         """End the audio, and return the rest of it. More may follow."""
-        return self.skip(0)
+        return self._break(0, is_short=False)
 
     def reset(self) -> None:
         """Start a new stream at time 0, with no tracks, and drop the audio that is waiting."""
         self._front.reset()
-        self._attention.reset()
+        self._talker = None
         if self._finder:
             self._finder.tracker.clear()
         if self._track_beams:
             self._track_beams.beams.clear()
-        self._restart_stages()
-        self._begin()
+        if self.voices:
+            self.voices.forget()
+            self.voices.take()
+            self.voices.begin(0)
+        self._change_channels()
+        self._begin_beams()
+
+    def _break(self, frames: int, *, is_short: bool) -> Heard:
+        front, voices = self._front, self.voices
+        for last in front.last_frames() if self._design else ():
+            for beam in self._beams():
+                beam.add(last, end=front.position)
+        if voices and is_short:
+            voices.push(np.zeros((frames, front.model.microphones), np.float32))
+        elif voices:
+            voices.finish(front.position)
+        heard = self._heard([], {}, beams_end=True, voices_end=not is_short)
+        front.skip(frames)
+        self._begin_beams()
+        if voices and not is_short:
+            voices.begin(front.position)
+        return heard
 
     def _events(self, samples: Floats) -> Iterator[Frames | Block]:
-        """Pass samples to the front end, and meanwhile keep the beam on the talker."""
-        front = self._front
-        if not (self._orientation and self._beam):
+        """Pass samples on, cut where a stage must act, so that the size of a push is no matter."""
+        front, turns = self._front, self._orientation and self._beam
+        if not (turns or self.voices):
             yield from front.push(samples)
             return
         step = _HOPS_BETWEEN_TURNS * front.stft.hop
         while len(samples):
-            wanted = front.frames_wanted % step or step
-            if wanted == step:
+            wanted = (front.frames_wanted % step or step) if turns else front.frames_wanted
+            if turns and wanted == step:
                 self._aim()
+            if self.voices:
+                self.voices.push(samples[:wanted])
             yield from front.push(samples[:wanted])
             samples = samples[wanted:]
 
     def _judge(self, block: Block) -> Estimate | None:
         if block.channels_changed:
-            self._restart_stages()
+            self._change_channels()
         if self._design:
             self._design.watch(block)
         if not self._finder:
             return None
-        estimate = self._finder.estimate(block, self._rotation_at(block.time))
-        if estimate.sources and self._beam:
-            self.hear(estimate.time, estimate.sources[0].direction)
-        return estimate
+        rotation = self._rotation_at(block.time)
+        estimate = self._finder.estimate(block, rotation)
+        if self.voices:
+            self.voices.follow(estimate, rotation)
+            self.voices.turn(self._rotation_at(block.time + _HALF_BLOCK))
+            if self._finder.options.speech_only:
+                estimate = self.voices.speech_in(estimate)
+        return self._attend(estimate)
+
+    def _attend(self, estimate: Estimate) -> Estimate:
+        sources = {source.id: source for source in estimate.sources}
+        sounding = [track for track, source in sources.items() if source.is_sounding]
+        if self._attention.talker not in sources:
+            sounding = sounding or list(sources)
+        talker = self._attention.choose(estimate.time, sounding, sources)
+        if talker is None:
+            return estimate
+        if self._beam:
+            self.hear(estimate.time, sources[talker].direction)
+        return replace(estimate, attended=sources[talker])
 
     def _aim(self) -> None:
-        if self._beam and not self._is_steered:
+        if self._beam and self._talker is not None and not self._is_steered:
             now = self._front.position / self._front.sample_rate
-            self._attention.orient(self._rotation_at(now))
-            if (look := self._attention.look) is not None:
-                self._beam.steer(look)
+            self._beam.steer(self._talker @ self._rotation_at(now))
 
     def _rotation_at(self, time: float) -> Floats:
         if self._orientation and np.isfinite(rotation := self._orientation(time)).all():
@@ -206,15 +264,29 @@ class Listener:
         return [self._beam] if self._beam else []
 
     def _heard(
-        self, estimates: list[Estimate], ended: Mapping[int, Beam], *, is_last: bool = False
+        self,
+        estimates: list[Estimate],
+        ended: Mapping[int, Beam],
+        *,
+        beams_end: bool = False,
+        voices_end: bool = False,
     ) -> Heard:
+        audio: dict[str, Any] = self.voices.take(is_last=voices_end) if self.voices else {}
+        if self._beam:
+            audio["beam"] = self._beam.take(is_last=beams_end)
         if self._track_beams:
             beams = (*self._track_beams.beams.items(), *ended.items())
-            audio = {track: beam.take(is_last=is_last or track in ended) for track, beam in beams}
-            return Heard(estimates, track_beams=audio)
-        return Heard(estimates, self._beam.take(is_last=is_last) if self._beam else _NO_AUDIO)
+            audio["track_beams"] = {
+                n: each.take(is_last=beams_end or n in ended) for n, each in beams
+            }
+        return Heard(estimates, **audio)
 
-    def _begin(self) -> None:
+    def _change_channels(self) -> None:
+        self._restart_stages()
+        if self.voices:
+            self.voices.restart()
+
+    def _begin_beams(self) -> None:
         for beams in (self._beam, self._track_beams):
             if beams:
                 beams.begin(self._front.position)

@@ -1,16 +1,22 @@
 """Publishing audio as audio_common does."""
 
 import array
+from typing import Any
 
 from audio_common_msgs.msg import AudioData, AudioDataStamped, AudioInfo
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.audio.pcm import pcm_format
+from ghrtf_array.audio.pcm import PcmFormat, pcm_format
 from ghrtf_array.nodes.base import LATCHED, BaseNode
 from ghrtf_array.nodes.messages import header
 
 AUDIO_DEPTH = 500
 """The messages that DDS keeps. A subscriber bounds its delay itself, in seconds."""
+
+
+def audio_message(pcm: PcmFormat, samples: Floats) -> Any:
+    """Return samples (frames, channels) or (frames,) as an `AudioData`."""
+    return AudioData(data=array.array("B", pcm.encode(samples)))
 
 
 class AudioOutput:
@@ -33,6 +39,7 @@ class AudioOutput:
         self._plain = (
             node.publisher(AudioData, f"{prefix}audio", AUDIO_DEPTH) if unstamped else None
         )
+        self.streams = [self.stamped, self._plain] if self._plain else [self.stamped]
         self._info = AudioInfo(
             channels=channels,
             sample_rate=sample_rate,
@@ -50,7 +57,7 @@ class AudioOutput:
 
     def publish(self, stamp_ns: int, samples: Floats) -> None:
         """Publish (frames, channels) or (frames,), stamped with the time of the first."""
-        audio = AudioData(data=array.array("B", self._pcm.encode(samples)))
+        audio = audio_message(self._pcm, samples)
         self.stamped.publish(AudioDataStamped(header=header(stamp_ns, self._frame), audio=audio))
         if self._plain:
             self._plain.publish(audio)

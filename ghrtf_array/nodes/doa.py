@@ -34,8 +34,8 @@ class DoaNode(ListeningNode):
     def publish(self, heard: Heard) -> None:
         for estimate in heard.estimates:
             stamped = header(self.stamp_at(estimate.time), self.frame)
-            if estimate.sources:
-                self._doa.publish(direction_message(stamped, estimate.sources[0].direction))
+            if estimate.attended:
+                self._doa.publish(direction_message(stamped, estimate.attended.direction))
             self._sources.publish(sources_message(stamped, estimate.sources))
             if estimate.sources and self._markers.get_subscription_count():
                 self._markers.publish(source_markers(stamped, estimate.sources))

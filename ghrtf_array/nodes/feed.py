@@ -51,6 +51,8 @@ class Feed:
         """Why the audio cannot be used, if it cannot."""
         self.gaps = self.restarts = 0
         self.missing_seconds = self.dropped_seconds = 0.0
+        self.behind = 0.0
+        """The seconds of audio that wait behind the piece that was last given out."""
         self._microphones = microphones
         self._waiting: deque[tuple[int | None, Any]] = deque(maxlen=_MAX_WAITING)
         self.repeats = Repeats()
@@ -115,7 +117,8 @@ class Feed:
                 gap, restarts = 0, True
             gap += (missing := self.timeline.place(stamp_ns, frames, is_arrival=is_arrival))
             self._count_gap(missing / form.rate)
-            if behind / form.rate > self.options.max_delay:
+            self.behind = behind / form.rate
+            if self.behind > self.options.max_delay:
                 self._drop(frames / form.rate)
                 gap += frames
                 continue

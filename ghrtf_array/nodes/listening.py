@@ -57,7 +57,7 @@ class ListeningNode(BaseNode, ABC):
         self._noise = NoiseServices(self, self.model.microphones, self._set_noise)
         # Made now, so that bad options show at once and the first audio need not wait.
         self.sample_rate = self.feed.sample_rate or _USUAL_RATE
-        self.listener = self._new_listener(self.sample_rate)
+        self.listener = self.new_listener(self.sample_rate)
         self._refusal: str | None = None
         self._follows_tf = False
         self._losses = Recent()
@@ -72,6 +72,10 @@ class ListeningNode(BaseNode, ABC):
         if piece.gap:
             self.publish(self.listener.skip(piece.gap))
         self.publish(self.listener.push(piece.samples))
+
+    def condition(self) -> tuple[list[str], dict[str, object]]:
+        """Return this node's own warnings and figures for /diagnostics."""
+        return [], {}
 
     def start(self) -> None:
         """Subscribe. Last of all, so that whoever sees the subscription finds the node ready."""
@@ -91,14 +95,15 @@ class ListeningNode(BaseNode, ABC):
         """Return when the sound at the listener's `time`, in seconds, reached the microphones."""
         return self.feed.timeline.stamp_ns(time * self.sample_rate)
 
-    def _new_listener(self, sample_rate: int) -> Listener:
+    def new_listener(self, sample_rate: int) -> Listener:
+        """Return the signal processing for audio at this rate."""
         stages: dict[str, Any] = {"locate": None, "beam": None}
         stages |= {name: self.parameters[options] for name, options in self._stages.items()}
         turns = self._rotation if self.orientation.fixed_frame else None
         noise = self._noise.profile
         listener = Listener(self.model, sample_rate, noise=noise, orientation=turns, **stages)
-        # Every node puts faults on /diagnostics, but only the one that locates logs them.
-        listener.health.warns = "locate" in self._stages
+        # Every node puts faults on /diagnostics, but only doa_node logs them.
+        listener.health.warns = list(self._stages) == ["locate"]
         return listener
 
     def _rotation(self, time: float) -> Floats:
@@ -134,7 +139,7 @@ class ListeningNode(BaseNode, ABC):
             self.listener.reset()
             return
         try:
-            self.listener = self._new_listener(sample_rate)
+            self.listener = self.new_listener(sample_rate)
             self.sample_rate = sample_rate
         except InputError as error:
             self._refusal = str(error)
@@ -161,7 +166,8 @@ class ListeningNode(BaseNode, ABC):
             "delay_ms": f"{self._delay_ns / 1e6:.1f}",
         }
         error = self._refusal or audio.problem
-        return Report(error, [warning for warning in warnings if warning], figures)
+        own_warnings, own_figures = self.condition()
+        return Report(error, [*filter(None, warnings), *own_warnings], figures | own_figures)
 
 
 def _numbers(indices: Iterable[int]) -> str:

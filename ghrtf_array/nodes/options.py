@@ -6,7 +6,7 @@ from pathlib import Path
 from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.audio.stream import MAX_CHANNELS, SAMPLE_RATES, InputOptions
-from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import Options, option, option_specs
@@ -138,7 +138,7 @@ ROBOT_PARAMETERS = frozenset(
     spec.name
     for options in (
         *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
-        *(PeerOptions, StepOptions, CaptureOptions, InputOptions, LocateOptions, BeamOptions),
+        *(PeerOptions, StepOptions, CaptureOptions, InputOptions, LocateOptions, BeamOptions, VoiceOptions),
     )
     for spec in option_specs(options)
 )

@@ -99,5 +99,6 @@ def _settle_memory() -> None:
 capture_node = partial(run, "ghrtf_array.nodes.capture", "CaptureNode")
 doa_node = partial(run, "ghrtf_array.nodes.doa", "DoaNode")
 beamformer_node = partial(run, "ghrtf_array.nodes.beamformer", "BeamformerNode")
+voices_node = partial(run, "ghrtf_array.nodes.voices", "VoicesNode")
 replay_node = partial(run, "ghrtf_array.nodes.replay", "ReplayNode")
 design_node = partial(run, "ghrtf_array.nodes.designer", "DesignNode", one_thread=False)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Point, TransformStamped
+from geometry_msgs.msg import Point, Quaternion, TransformStamped
 from std_msgs.msg import ColorRGBA
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.directions import to_angles
 from ghrtf_array.listen.estimates import Source
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.model.array_model import ArrayModel
@@ -37,6 +38,17 @@ def array_transforms(model: ArrayModel, link: str, stamp_ns: int) -> Any:
         transform.transform.translation = xyz(offset)
         message.transforms.append(transform)
     return message
+
+
+def voice_transform(stamped: Any, voice: str, direction: Floats) -> Any:
+    """Return the frame `voice_ID`: a metre out towards a talker, with its x axis pointing on."""
+    transform = TransformStamped(header=stamped, child_frame_id=f"voice_{voice}")
+    transform.transform.translation = xyz(direction)
+    half_yaw, half_pitch = np.radians(to_angles(direction)) / (2, -2)
+    turn = np.outer([np.cos(half_yaw), np.sin(half_yaw)], [np.cos(half_pitch), np.sin(half_pitch)])
+    w, y, z, minus_x = turn.ravel().tolist()
+    transform.transform.rotation = Quaternion(x=-minus_x, y=y, z=z, w=w)
+    return transform
 
 
 def head_markers(model: ArrayModel, link: str, mesh: str | None) -> Any:

@@ -8,9 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ghrtf_array.audio.stream import AudioStream, InputOptions, Rotations
+from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
+from ghrtf_array.audio.capture import CaptureOptions
+from ghrtf_array.audio.device_stream import DeviceStream
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.noise_file import is_noise_profile, read_noise
@@ -51,11 +54,20 @@ class Recording:
 
     def heard_by(self, listener: Listener, progress: Progress = no_progress) -> Iterator[Heard]:
         """Yield all that `listener` makes of the input, timed from its start."""
+        return (heard for _, heard in self.blocks_heard_by(listener, progress))
+
+    def blocks_heard_by(
+        self, listener: Listener, progress: Progress = no_progress
+    ) -> Iterator[tuple[AudioBlock, Heard]]:
+        """Like `heard_by`, but with the input that completed each result."""
+        position, rate = 0, self.stream.sample_rate
+        nothing = AudioBlock(0.0, np.zeros((0, self.stream.channels), np.float32))
         for gap, samples in self.stream.gaps_and_samples(progress):
             if gap:
-                yield listener.skip(gap)
-            yield listener.push(samples)
-        yield listener.flush()
+                yield nothing, listener.skip(gap)
+            yield AudioBlock((position + gap) / rate, samples), listener.push(samples)
+            position += gap + len(samples)
+        yield nothing, listener.flush()
 
 
 @contextmanager
@@ -70,6 +82,16 @@ def open_recording(
     with whole, threadpool_limits(1):
         name = paths[0] if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
         yield Recording.of(model, whole, name, values)
+
+
+@contextmanager
+def open_device(
+    array: Path, values: Mapping[str, object], duration: float | None
+) -> Iterator[Recording]:
+    """Open an array's model and the device that captures it, for `duration` seconds if given."""
+    model, capture = read_model(array), build_options(CaptureOptions, values)
+    with DeviceStream(capture, model.microphones, duration) as stream, threadpool_limits(1):
+        yield Recording.of(model, stream, stream.name, {**values, "channels": ()})
 
 
 def learn_noise(stream: AudioStream, progress: Progress = no_progress) -> NoiseProfile:

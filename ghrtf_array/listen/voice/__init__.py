@@ -1,0 +1,1 @@
+"""A clean voice, and whole utterances, for each talker."""

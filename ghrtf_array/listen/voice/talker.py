@@ -1,0 +1,85 @@
+"""One talker's live voice, and the utterances in it."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.listen.frames import Stft, Synthesiser
+from ghrtf_array.listen.voice.detector import RATE, SpeechDetector
+from ghrtf_array.listen.voice.endpoints import Endpointer
+from ghrtf_array.listen.voice.separator import Separated
+from ghrtf_array.listen.voice.tuning import TUNING
+
+_ENVELOPE_BINS = slice(12, 260)
+"""About 200 Hz to 4 kHz."""
+
+
+class Talker:
+    """Somebody at a place. They outlast a track that is lost and found again."""
+
+    def __init__(
+        self, place: Floats, stft: Stft, position: int, pause: float, level: float
+    ) -> None:
+        """`position` is the input sample at which the voice begins, and `level` its RMS there."""
+        self.place = place
+        """(3,) unit vector in the fixed frame."""
+        self.tracks: set[int] = set()
+        self.voice = Synthesiser(stft, RATE, position)
+        self._frame_seconds, self._pause = stft.hop_seconds, pause
+        self.begin(position)
+        self.envelopes: deque[Floats] = deque(maxlen=round(10 / stft.hop_seconds))
+        """The amplitude spectra of the last few seconds."""
+        self._presences: deque[float] = deque(maxlen=self.envelopes.maxlen)
+        self._detector = SpeechDetector(level)
+
+    def begin(self, position: int) -> None:
+        """Start a stretch of audio at this input sample, whose frames are numbered from 0."""
+        self.voice.begin(position)
+        self.endpoints = Endpointer(self._frame_seconds, self._pause)
+        self.last_located = self._onset = self._last_present = 0
+        self.last_spoke = -np.inf
+        self.parts: list[Callable[[], Complexes]] = []
+        """The stretches of the utterance under way that the second pass has been given."""
+        self.directions: list[Floats] = []
+        """The direction in each, times its length."""
+        self.given_until = 0
+        """The frame after the last of them."""
+
+    @property
+    def last_heard(self) -> int:
+        """The last frame in which they were located, or spoke."""
+        return max(self.last_located, self.endpoints.last_speech)
+
+    def locate(self, frame: int) -> None:
+        """Note that the localiser hears them, in the block before this frame."""
+        if (frame - self.last_located) * self._frame_seconds > TUNING.located_hold:
+            self._onset = frame - round(TUNING.located_hold / 2 / self._frame_seconds)
+        self.last_located = self._last_present = frame
+
+    def add(self, frame: int, position: int, part: Separated, end: float = np.inf) -> range | None:
+        """Take their part of the frame that begins at `position`. Return an utterance that ends."""
+        probability = self._detector.push(self.voice.add(position, part.spectrum[None], end))
+        self.envelopes.append(np.abs(part.spectrum[_ENVELOPE_BINS]))
+        self._presences.append(part.presence)
+        if part.presence > TUNING.clear_presence:
+            self._last_present = max(self._last_present, frame)
+        # What leaks in from another talker is faint, but is speech all the same.
+        is_own = (frame - self._last_present) * self._frame_seconds <= TUNING.located_hold
+        is_new = 0 <= (frame - self._onset) * self._frame_seconds <= TUNING.longest_onset
+        ended = self.endpoints.push(frame, probability * is_own, self._onset if is_new else frame)
+        if self.endpoints.is_speaking:
+            self.last_spoke = self.endpoints.last_speech
+        return ended
+
+    def echoes(self, other: "Talker", frames: int) -> bool:
+        """Return whether these last frames are another's voice: a leak of it, or a reflection."""
+        frames = min(frames, len(self.envelopes), len(other.envelopes))
+        share, rival = (sum(list(each._presences)[-frames:]) for each in (self, other))
+        if share >= rival or share < TUNING.least_presence * rival:
+            return share < rival
+        own, theirs = (np.array(each.envelopes)[-frames:] for each in (self, other))
+        own, theirs = (np.sqrt(each) - np.sqrt(each).mean(axis=0) for each in (own, theirs))
+        likeness = np.vdot(own, theirs) / (np.linalg.norm(own) * np.linalg.norm(theirs) + 1e-30)
+        return bool(likeness > TUNING.echo_likeness)

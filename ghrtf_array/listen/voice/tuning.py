@@ -1,0 +1,73 @@
+"""The constants of separation and of finding utterances."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class VoiceTuning:
+    """Times are in seconds and angles in degrees. A frame is 64 ms long, and comes every 32 ms.
+
+    They were tuned on three readers in one simulated room and through the open array's measured
+    responses: `benchmarks/speech.py --tuning`.
+    """
+
+    max_microphones: int = 8  # A larger array gives its least coherent ones.
+
+    # Weighted prediction error.
+    wpe_top: float = 6000.0  # Hz; above it rooms ring too briefly to matter.
+    wpe_lags: int = 2  # Past frames that predict the reverberation, live...
+    wpe_second_lags: int = 3  # ...and in the second pass.
+    wpe_floor: float = 1e-3  # The least variance of a cell, over its bin's mean.
+    wpe_loading: float = 1e-4  # Diagonal loading, over the mean eigenvalue.
+    wpe_warm_up: float = 5.0  # The loading is doubled with this much sound, and far more with less.
+    wpe_interval: float = 0.5  # Between solutions for the live filter.
+
+    # The spatial mixture.
+    spread: float = 0.5  # The diffuse share of a talker's prior, over the direct sound.
+    noise_share: float = 1.0  # The background's share of it, since that never stops.
+    talker_prior: float = 0.16  # How much sound a talker's prior counts for...
+    background_prior: float = 0.5  # ...and the background's, which is diffuse.
+    sensor_noise: float = 0.01  # The white share of the diffuse field.
+    temperature: float = 2.0  # Divides the log-likelihoods, as neighbouring cells are correlated.
+    share_band: tuple[float, float] = (200.0, 5000.0)  # Hz, in which a frame's shares are judged.
+    least_share: float = 0.01  # Added to each class's share, so that none is ever ruled out.
+    memory: float = 8.0  # The time constant of the live statistics...
+    turn_memory: float = 30.0  # ...and the movement that makes a talker's fall to 1 / e.
+    least_turn: float = 3.0  # A talker's prior is made again after moving this far.
+    learn_interval: float = 0.19  # Between updates of the live mixture and beamformers.
+    least_gain_error: float = 3.0  # dB; a microphone further than this from its model is rescaled.
+
+    # The beamformers.
+    loading: float = 1e-4  # Diagonal loading of the interference, over its mean eigenvalue.
+    caution: float = 0.3  # Its diffuse loading, times the seconds heard: early filters are gentle.
+    direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
+    min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
+    least_mask: float = 1.0  # The post-filter's floor, as an amplitude.
+
+    # The second pass.
+    rounds: int = 3  # Of expectation maximisation.
+    inherited: float = 0.3  # How much of the live background's statistics it starts from.
+    second_caution: float = 0.003  # The diffuse loading of its interference.
+    second_least_mask: float = 1.0  # The floor of its post-filter.
+    stretch: float = 4.0  # The most of an utterance that one filter serves...
+    stretch_turn: float = 25.0  # ...unless somebody moves this far first.
+    context: float = 1.0  # What is heard on either side of that.
+
+    # Talkers and utterances.
+    same_talker: float = 20.0  # A new track this near a silent talker is that talker.
+    forget: float = 5.0  # A talker who is neither located nor speaking is dropped after this.
+    max_talkers: int = 4  # How many are separated at once.
+    lead_in: float = 0.4  # How far a new voice reaches back, for the sound that revealed it.
+    speech_starts: float = 0.5  # The probability of speech at which an utterance begins...
+    speech_goes_on: float = 0.35  # ...and above which it goes on.
+    located_hold: float = 0.3  # Speech is a talker's own for this long after they are located...
+    clear_presence: float = 0.3  # ...or have this share of the sound. Otherwise it is a leak.
+    least_presence: float = 0.12  # An utterance's share of the sound, over any other talker's.
+    longest_onset: float = 1.0  # How long before the detector the localiser may hear it begin.
+    shortest_speech: float = 0.19  # Less than this makes no utterance.
+    margins: tuple[float, float] = (0.35, 0.2)  # Kept before and after the speech.
+    long_utterance: tuple[float, float] = (20.0, 29.0)  # Ever shorter pauses end one this long.
+    echo_likeness: float = 0.7  # The correlation with a louder voice that marks a reflection.
+
+
+TUNING = VoiceTuning()

@@ -1,0 +1,78 @@
+"""Dereverberation by weighted prediction error, or WPE (Nakatani and others, 2010).
+
+Late reverberation is what earlier frames of all microphones predict of the present one. The
+prediction is fitted with each cell weighted by the inverse of its power, and is then subtracted.
+"""
+
+import numpy as np
+
+from ghrtf_array.algebra import TINY, adjoint, energy, mean_power
+from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.listen.voice.tuning import TUNING
+
+
+def dereverberate(spectra: Complexes, lags: int) -> Complexes:
+    """Return spectra (bins, frames, mics) less their reverberation, by one iteration of WPE."""
+    frames = spectra.shape[1]
+    padded = np.pad(spectra, ((0, 0), (lags, 0), (0, 0)))
+    past = np.concatenate([padded[:, lags - lag :][:, :frames] for lag in range(1, lags + 1)], 2)
+    variance = energy(spectra)
+    correlations = _correlations(past, spectra, variance, variance.mean(axis=1, keepdims=True))
+    return spectra - past @ _predictor(correlations, TUNING.wpe_loading)
+
+
+class OnlineWpe:
+    """Block-online WPE: each frame passes at once, through a filter fitted to earlier frames."""
+
+    def __init__(self, bins: int, microphones: int, frame_seconds: float) -> None:
+        taps, self._frame_seconds = TUNING.wpe_lags * microphones, frame_seconds
+        frames = round(TUNING.wpe_interval / frame_seconds)
+        self._past = np.zeros((bins, 1, taps), np.complex64)
+        self._block = np.zeros((bins, frames, taps + microphones), np.complex64)
+        self._variance = np.zeros((bins, frames), np.float32)
+        self._filled = 0
+        self._filter = np.zeros((bins, taps, microphones), np.complex64)
+        self._correlations = np.zeros((bins, taps, taps + microphones), np.complex64)
+        self._level = np.zeros((bins, 1), np.float32)
+        self._seconds = 0.0
+
+    def apply(self, frame: Complexes) -> Complexes:
+        """Return one frame (bins, mics) less its reverberation."""
+        past, microphones = self._past[:, 0], frame.shape[1]
+        dry = frame - (self._past @ self._filter)[:, 0]
+        self._block[:, self._filled] = np.concatenate([past, frame], axis=1)
+        self._variance[:, self._filled] = energy(dry)
+        self._past = np.concatenate([frame, past[:, :-microphones]], axis=1)[:, None]
+        self._filled = (self._filled + 1) % self._variance.shape[1]
+        if not self._filled:
+            self._learn()
+        return dry
+
+    def _learn(self) -> None:
+        seconds = self._variance.shape[1] * self._frame_seconds
+        kept = float(np.exp(-seconds / TUNING.memory))
+        self._seconds = kept * self._seconds + seconds
+        self._level += (
+            (self._variance.mean(1, keepdims=True) - self._level) * seconds / self._seconds
+        )
+        past, present = np.split(self._block, [self._past.shape[2]], axis=2)
+        self._correlations *= kept
+        self._correlations += _correlations(past, present, self._variance, self._level)
+        loading = TUNING.wpe_loading * (1 + (TUNING.wpe_warm_up / self._seconds) ** 2)
+        self._filter = _predictor(self._correlations, loading)
+
+
+def _correlations(
+    past: Complexes, present: Complexes, variance: Floats, level: Floats
+) -> Complexes:
+    """Return the weighted normal equations, side by side: (bins, taps, taps + mics)."""
+    # Digital silence says nothing of the room, but would get the greatest weight of all.
+    weights = present.any(axis=2) / (variance + (TUNING.wpe_floor * level + 1e6 * TINY))
+    return adjoint(past * weights[..., None]) @ np.concatenate([past, present], axis=2)
+
+
+def _predictor(correlations: Complexes, loading: float) -> Complexes:
+    taps = correlations.shape[1]
+    square, cross = np.split(correlations, [taps], axis=2)
+    loaded = square + (loading * mean_power(square) + 1e-12) * np.eye(taps, dtype=np.float32)
+    return np.linalg.solve(loaded, cross)
