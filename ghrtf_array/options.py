@@ -71,14 +71,29 @@ class OptionSpec:
             return None
         if not self.is_tuple:
             return self._parse_item(value)
-        items = tuple(map(self._parse_item, self._split(value)))
+        items = tuple(item for part in self._split(value) for item in self._parse_part(part))
         if self.length is not None and len(items) != self.length:
             form = f" ({self.metavar})" if self.metavar else ""
             raise InputError(f"{self.name} takes {self.length} values{form}, not {value!r}.")
         return items
 
+    @property
+    def _takes_ranges(self) -> bool:
+        """Limits are needed, as they bound how long a range can be."""
+        return self.kind is int and self.length is None and self.limits is not None
+
+    def _parse_part(self, part: object) -> Sequence[Any]:
+        """Return one item, or all those of a range such as 2-5 or 5-2."""
+        ends = re.fullmatch(r"(\d+)-(\d+)", part) if isinstance(part, str) else None
+        if not (ends and self._takes_ranges):
+            return [self._parse_item(part)]
+        first, last = map(self._parse_item, ends.groups())
+        return range(first, last + 1) if first <= last else range(first, last - 1, -1)
+
     def _split(self, value: Any) -> list[object]:
         if isinstance(value, str):
+            if self._takes_ranges:
+                value = re.sub(r"(?<=\d)(?:-\s*|\s+-\s+)(?=\d)", "-", _with_plain_minus(value))
             is_numeric = self.kind in (int, float)
             parts = re.split(r"[,;\s]+", value.strip("[]() ")) if is_numeric else [value]
             return [part for part in parts if part]

@@ -75,3 +75,27 @@ def test_flags_take_negative_values_and_leave_the_rest_alone():
     assert set(typed) == {"look", "up", "track", "zones"}
     wanted = Example(look=(-30, 10), up="-y", track=False, zones=("a,b", "c"))
     assert build_options(Example, {**typed, "of_another_class": 1}) == wanted
+
+
+@dataclass(frozen=True)
+class Wiring(Options):
+    channels: tuple[int, ...] = option((), "Channels.", limits=(1, 64))
+
+
+@pytest.mark.parametrize(
+    ("typed", "wanted"),
+    [
+        ("2-5", (2, 3, 4, 5)),
+        ("1, 4 - 2,8", (1, 4, 3, 2, 8)),
+        ("2\N{EN DASH}3", (2, 3)),
+        (["1-2", 7], (1, 2, 7)),
+    ],
+)
+def test_whole_numbers_come_in_ranges(typed, wanted):
+    assert Wiring(typed).channels == wanted
+
+
+@pytest.mark.parametrize("typed", ["0-3", "1-999999999999", "2-", "1-2-3", "2 -5"])
+def test_a_bad_range_is_refused(typed):
+    with pytest.raises(InputError, match="channels must be"):
+        Wiring(typed)
