@@ -1,15 +1,21 @@
 """The truth CSV: `azimuth,elevation` for fixed sources; `time` and `id` too for any others."""
 
+import logging
+from collections import defaultdict
+
 import numpy as np
 
 from ghrtf_array.arrays import Floats, Mask
 from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
+from ghrtf_array.evaluate import dcase_file
 from ghrtf_array.evaluate.truth import TrueSource, Truth
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.files.table_cells import Quantity, tidy
 from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.files.tables import AZIMUTH, ELEVATION, Column, Table, read_table
+
+_log = logging.getLogger(__name__)
 
 MAX_TRUE_SOURCES = 256
 
@@ -21,6 +27,7 @@ _COLUMNS = (
     AZIMUTH,
     ELEVATION,
     Column("active", aliases=("activity", "vad", "speaking"), required=False),
+    *dcase_file.COLUMNS,
 )
 _LAYOUTS = (
     ("azimuth", "elevation"),
@@ -43,9 +50,12 @@ def read_truth(path: PathLike) -> Truth:
     A timed source sounds from its first row to its last; if it has only one, to the end. A row
     with empty angles, or with 0 under `active`, starts a pause. In a file that has no such row,
     a hole among evenly spaced rows is a pause. With `start` and `end`, a row is an utterance.
+    DCASE's rows of frame, class, source, azimuth and elevation are read too.
     """
-    table = read_table(path, "a table of true directions", _COLUMNS, _LAYOUTS)
-    if "start" in table or "end" in table:
+    table = read_table(path, "a table of true directions", _COLUMNS, _LAYOUTS + dcase_file.LAYOUTS)
+    if dcase_file.counts_frames(table):
+        truth = dcase_file.dcase_truth(table)
+    elif "start" in table or "end" in table:
         truth = _segments(table)
     else:
         truth = _timed(table) if "time" in table else _fixed(table)
@@ -89,7 +99,7 @@ def _segments(table: Table) -> Truth:
         raise InputError(f"{table.path} has one of the columns start and end. Give both.")
     starts, ends, directions = table.numbers(begin), table.numbers("end"), table.directions()
     directions[~_active(table)] = np.nan
-    names = _names(table)
+    names = _one_spelling(table, _names(table), starts, ends, directions)
     by_name: dict[str, list[int]] = {}
     for row in np.argsort(starts, kind="stable").tolist():
         rows = by_name.setdefault(names[row], [])
@@ -111,6 +121,34 @@ def _names(table: Table) -> list[str]:
     """Return each row's id, or else its number."""
     names = table.text("id") if "id" in table else [""] * len(table)
     return [name or str(number) for number, name in enumerate(names, 1)]
+
+
+def _one_spelling(
+    table: Table, names: list[str], starts: Floats, ends: Floats, directions: Floats
+) -> list[str]:
+    """Return `names`, with those that differ only in case or Unicode form spelt as the first is.
+
+    They stay apart if they are in two places at once.
+    """
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[tidy(name).casefold()].append(name)
+    chosen, order = {}, np.argsort(starts, kind="stable")
+    typed = np.array(names, dtype=object)
+    for spellings in [each for each in alike.values() if len(each) > 1][:MAX_TRUE_SOURCES]:
+        rows = order[np.isin(typed[order], spellings)]
+        first, then = rows[:-1], rows[1:]
+        apart = np.abs(directions[first] - directions[then]).sum(axis=1) > 0
+        clash = (starts[then] < ends[first]) | ((starts[then] == starts[first]) & apart)
+        outcome = "They sound at once, so they stay apart"
+        if not (clash & (typed[first] != typed[then])).any():
+            chosen.update(dict.fromkeys(spellings, spellings[0]))
+            outcome = "They are taken as one source"
+        listed = " and ".join(map(repr, spellings[:4]))
+        _log.warning(
+            "%s: the ids %s differ only in case or Unicode form. %s.", table.path, listed, outcome
+        )
+    return [chosen.get(name, name) for name in names]
 
 
 def _timed(table: Table) -> Truth:
@@ -145,6 +183,7 @@ def _active(table: Table) -> Mask:
 def _rows_by_source(table: Table, times: Floats, directions: Floats) -> dict[str, list[int]]:
     """Return each source's rows in order of time."""
     names = table.text("id") if "id" in table else ["1"] * len(table)
+    names = _one_spelling(table, names, times, times, directions)
     sources: dict[str, list[int]] = {}
     for row in np.argsort(times, kind="stable").tolist():
         if not names[row]:

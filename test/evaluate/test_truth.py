@@ -213,3 +213,54 @@ def test_the_tree_knows_what_it_does_not_know():
     for source, time in [("head", 5), ("head", 25.5), ("head", 30), ("nose", 25)]:
         assert tree.lookup("room", source, bags.stamp(time)) is None
     assert tree.lookup("room", "head", bags.stamp(25.5), bridge=1).translation[0] == 25.5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,id,az,el 0,Zoé,10,0 1,ZOE\N{COMBINING ACUTE ACCENT},20,0 2,zoé,30,0",
+        "start,end,id,az,el 0,1,Zoé,15,0 1,2,zoe\N{COMBINING ACUTE ACCENT},25,0",
+    ],
+)
+def test_ids_that_differ_in_case_or_form_are_one_source(tmp_path, caplog, text):
+    truth = read_truth(table(tmp_path, text))
+    assert [source.id for source in truth.sources] == ["Zoé"]
+    assert azimuths(truth, [0.5, 1.5]) == pytest.approx(np.array([[15, 25]]))
+    assert "one source" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text", ["t,id,az,el 0,a,10,0 0,A,90,0", "start,end,id,az,el 0,2,a,10,0 1,3,A,90,0"]
+)
+def test_such_ids_stay_apart_if_they_sound_at_once(tmp_path, caplog, text):
+    assert azimuths(read_truth(table(tmp_path, text)), [1.5]).ravel() == pytest.approx([10, 90])
+    assert "stay apart" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "distance"),
+    [("", ""), ("", ",150"), ("frame,class,source,azimuth,elevation,distance ", ",150")],
+)
+def test_dcase_rows_are_frames_of_100_ms(tmp_path, heading, distance):
+    rows = ["10,0,1,30,0", "11,0,1,40,0", "11,8,1,-90,0", "11,8,1,170,0", "13,0,1,50,0"]
+    truth = read_truth(table(tmp_path, heading + " ".join(row + distance for row in rows)))
+    expected = [
+        [NAN, 30, 35, 40, NAN, 50, NAN],
+        [NAN, NAN, -90, -90, NAN, NAN, NAN],
+        [NAN, NAN, 170, 170, NAN, NAN, NAN],
+    ]
+    np.testing.assert_allclose(azimuths(truth, [0.99, 1, 1.1, 1.19, 1.25, 1.3, 1.4]), expected)
+    assert truth.marks_activity
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("0.536,1,60,20,0.98", "frame must be a whole number.*add a header"),
+        ("5,0,0,0.5,0.8,0.3", "may be x, y and z"),
+        ("frame,azimuth,elevation 1,30,0 2,31,0", "frame's length is not known"),
+    ],
+)
+def test_what_only_looks_like_dcase_is_refused(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        read_truth(table(tmp_path, text))
