@@ -30,11 +30,16 @@ class InputOptions(Options):
 
     channels: tuple[int, ...] = option(
         (),
-        "The input's channels, counted from 1, in the order of the array's microphones.",
+        "The input's channels, counted from 1, in the order of the array's microphones; "
+        "2-5 is a range.",
         limits=(1, MAX_CHANNELS),
         metavar="2,3,4,5",
     )
-    topic: str | None = option(None, "The audio topic, if a bag has several.")
+    topic: str | None = option(
+        None,
+        "The audio topic, if a bag has several. For a topic per channel, a pattern such as "
+        "'/audio/channel*', or their names with commas between.",
+    )
     raw_format: str | None = option(
         None, "The sample format of raw PCM, or of a topic; S16LE unless given or stated."
     )

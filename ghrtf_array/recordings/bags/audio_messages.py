@@ -1,7 +1,6 @@
 """The audio messages of six ROS packages, told apart by their fields, as one kind of packet."""
 
 import itertools
-import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from ghrtf_array.transforms import stamp_ns
 _TYPED_ARRAYS = {
     "float32_data": "F32LE",
     "int32_data": "S32LE",
+    "int24_data": "S24LE",  # Its publisher fills the 32-bit words with packed samples.
     "int16_data": "S16LE",
     "int8_data": "S8",
     "uint8_data": "U8",
@@ -51,16 +51,10 @@ def packet_of(kind: str, message: Any) -> Packet:
     return packet
 
 
-def looks_like_mp3(packets: list[Packet]) -> bool:
-    """Whether nearly every packet starts with the header of an MPEG layer III frame."""
-    starts = [re.match(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\x10-\xef]", p.data) for p in packets]
-    return len(packets) > 2 and sum(map(bool, starts)) > 0.8 * len(packets)
-
-
 def _audio_data(message: Any) -> Packet:
     if hasattr(message, "data"):
         return Packet(_bytes(message.data))
-    name = max(_TYPED_ARRAYS, key=lambda name: len(getattr(message, name)))
+    name = max(_TYPED_ARRAYS, key=lambda name: len(getattr(message, name, ())))
     return Packet(_bytes(getattr(message, name)), Format(_TYPED_ARRAYS[name]))
 
 

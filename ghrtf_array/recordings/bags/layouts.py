@@ -89,10 +89,14 @@ def standard_types(*, ros1: bool = False) -> Typestore:
 
 
 @cache
-def other_audio_types() -> Typestore:
-    """Return the types of the other `audio_common_msgs`."""
+def other_audio_types(*, older: bool = False) -> Typestore:
+    """Return the types of the other `audio_common_msgs`; if `older`, as they were before 2.1.0."""
     common = {name: _LAYOUTS[name] for name in (_TIME, "std_msgs/Header")}
-    return _store({**common, **_OTHER_AUDIO_COMMON})
+    layouts = {**common, **_OTHER_AUDIO_COMMON}
+    if older:
+        data = "audio_common_msgs/AudioData"
+        layouts[data] = layouts[data].replace("int16[]", "int32[] int24_data, int16[]")
+    return _store(layouts)
 
 
 def time_type() -> Typesdict:
@@ -151,7 +155,7 @@ def _stores(kind: str, definition: str, is_ros1: bool) -> list[tuple[Typestore, 
             store.register(time_type() | _parsed_definition(kind, definition))
             store.get_msgdef(kind)
             return [(store, kind)]
-    known = standard_types(ros1=is_ros1), other_audio_types()
+    known = standard_types(ros1=is_ros1), other_audio_types(), other_audio_types(older=True)
     # Packages have been renamed over the years, but their messages have not.
     ending = f"/{kind.rpartition('/')[2]}"
     return [(store, name) for store in known for name in store.types if name.endswith(ending)]

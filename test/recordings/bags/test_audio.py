@@ -1,5 +1,7 @@
 """Audio messages, their formats, and their times."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from rosbags.rosbag1 import Reader
@@ -173,13 +175,28 @@ def test_flags_are_checked_against_the_data_rate(flags, words, tmp_path):
         read(write_mcap(tmp_path / "a.mcap", bags.bare_entries(SAMPLES)), **flags)
 
 
-def test_mp3_is_refused_whether_or_not_it_is_announced(tmp_path):
-    frames = [
-        (n / 28, "/audio", bags.DATA, {"data": b"\xff\xf3\xc8" + bytes(573)}) for n in range(9)
-    ]
-    for entries in (frames, [*frames[:1], bags.info_entry(1, coding_format="mp3")]):
-        with pytest.raises(InputError, match=r"is mp3.*format:=wave"):
-            read(write_mcap(tmp_path / "a.mcap", entries), raw_rate=RATE, raw_channels=1)
+def test_other_codings_are_refused(tmp_path):
+    entries = [*bags.bare_entries(SAMPLES), bags.info_entry(3, coding_format="flac")]
+    with pytest.raises(InputError, match=r"is flac.*format:=wave"):
+        read(write_mcap(tmp_path / "a.mcap", entries))
+
+
+@pytest.mark.parametrize("definitions", [False, True])
+@pytest.mark.parametrize("field", ["int16_data", "int24_data", "float32_data"])
+def test_the_layout_of_mgonzs13_before_2_1(field, definitions, tmp_path, monkeypatch):
+    convert = {
+        "int16_data": lambda block: block,
+        "int24_data": lambda block: np.frombuffer(three_bytes(block).tobytes(), "<i4"),
+        "float32_data": lambda block: block / 32768,
+    }
+    kind, fields = typed_message(field, 0, convert[field])
+    older = bags.OWN_TYPES[kind][bags.DATA].replace("int16[]", "int32[] int24_data\nint16[]")
+    monkeypatch.setitem(bags.OWN_TYPES[kind], bags.DATA, older)
+    for cached in ("types", "definition", "encoder"):
+        monkeypatch.setattr(bags, cached, cache(getattr(bags, cached).__wrapped__))
+    entries = [(t, "/audio", kind, fields(t, block)) for t, block in bags.blocks(SAMPLES)]
+    bag = write_mcap(tmp_path / "a.mcap", entries, definitions)
+    np.testing.assert_array_equal(read(bag), SAMPLES)
 
 
 @pytest.mark.parametrize("stamps", ["exact", "zero", "constant", "none"])
