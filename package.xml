@@ -29,7 +29,8 @@
   <exec_depend>python3-sounddevice-pip</exec_depend>
 
   <!-- The ghrtf command, design_node and replay_node. They also need lz4, plotly, pyroomacoustics
-       and threadpoolctl, which have no rosdep key: install those with pip. -->
+       and threadpoolctl, which have no rosdep key: install those with pip. So too, to read
+       heads in STEP or MJCF, cascadio or mujoco. -->
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-collada</exec_depend>
   <exec_depend>python3-defusedxml</exec_depend>
@@ -43,6 +44,7 @@
   <exec_depend>python3-soundfile</exec_depend>
   <exec_depend>python3-trimesh-pip</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>xacro</exec_depend>
 
   <!-- The other test packages are in setup.py's test extra. -->
   <test_depend>libasound2-dev</test_depend>

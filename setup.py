@@ -6,6 +6,8 @@ from setuptools import find_packages, setup
 
 PACKAGE = "ghrtf_array"
 NODES = ["design_node", "capture_node", "replay_node", "doa_node", "beamformer_node"]
+# Readers that take about 100 MB each.
+STEP, MJCF = ["cascadio"], ["mujoco>=3.3.4"]
 
 
 def shared(folder: str) -> tuple[str, list[str]]:
@@ -51,9 +53,14 @@ setup(
         "soundfile",
         "threadpoolctl",
         "trimesh",
+        "xacro>=2",
     ],
     extras_require={
+        "step": STEP,
+        "mjcf": MJCF,
         "test": [
+            *STEP,
+            *MJCF,
             "pytest",
             "hypothesis",
             "grimp",

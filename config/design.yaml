@@ -9,6 +9,7 @@
     # The head
     head: head              # A mesh, a URDF, a folder from ghrtf solve, or the bundled head.
     link: ""                # The head's link in a URDF; for a mesh, the name of its frame.
+    xacro_arg: ""           # Arguments of a xacro file, such as ["camera:=true"].
     units: ""               # m, dm, cm, mm or in. By default, inferred from the head's size.
     forward: "x"            # The mesh's axis that points out of the face.
     up: "z"

@@ -27,6 +27,11 @@ def newer_format(file: object, version: object, newest_known: int) -> InputError
     )
 
 
+def missing_package(file: object, form: str, package: str) -> InputError:
+    """Return the error for a file whose reader is not installed."""
+    return InputError(f"{file} is {form}, which needs one more package: pip install {package}")
+
+
 def fail(program: str, cause: object, status: int = BAD_INPUT) -> int:
     """Print `cause` as one line on standard error, and return the exit status."""
     print(f"{program}: {' '.join(str(cause).splitlines())}", file=sys.stderr, flush=True)

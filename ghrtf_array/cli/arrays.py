@@ -22,7 +22,7 @@ from ghrtf_array.options import build_options
 def design(config: Path | None, **values: object) -> None:
     """Choose where on HEAD microphones tell most, and write all that it takes to build them.
 
-    HEAD is a mesh, a URDF with --link, a folder from ghrtf solve, or "head" for the bundled one.
+    HEAD is a mesh, a robot description, a folder from ghrtf solve, or "head" for the bundled one.
     The results are report.html, mics.csv, mics.urdf, array.sofa, robot.yaml and design.json.
 
     \b
@@ -49,7 +49,7 @@ def design(config: Path | None, **values: object) -> None:
 
 @click.command()
 @click.argument("mics", type=PATH)
-@click.option("--head", metavar="HEAD", help="On this head: a mesh, a URDF or a solved folder.")
+@click.option("--head", metavar="HEAD", help="On this head: a mesh, a robot or a solved folder.")
 @click.option("--sphere", type=float, metavar="RADIUS", help="On a rigid sphere; in metres.")
 @click.option("--free-field", is_flag=True, help="In open air, as on a bare board.")
 @click.option("--out", type=PATH, required=True, help="The model to write, such as array.sofa.")
@@ -68,8 +68,9 @@ def model(
 ) -> None:
     """Model an array that already exists, from 0 to 8 kHz.
 
-    MICS holds its positions: a table of name,x,y,z, an ODAS configuration, acoular XML or a URDF.
-    On a head or a sphere, each microphone moves to the nearest point of the surface.
+    MICS holds its positions: a table such as name,x,y,z, an ODAS configuration, acoular or HARK
+    XML, or a robot description. On a head or a sphere, each microphone moves to the nearest point
+    of the surface.
 
     \b
     Example:
@@ -77,6 +78,7 @@ def model(
       ghrtf model mics.csv --free-field --out array.sofa --report report.html
     """
     from ghrtf_array.design.model_job import ModelJob, model_array
+    from ghrtf_array.model.formats.geometry import array_width
 
     chosen = given(values)
     if (head is not None) + (sphere is not None) + free_field != 1:
@@ -96,8 +98,10 @@ def model(
     )
     with progress_bars() as progress:
         array = model_array(job, progress)
+    assert array.positions is not None
     click.echo(
         f"Modelled {array.microphones} microphones ({array.origin}), "
+        f"{1000 * array_width(array.positions):,.0f} mm across, "
         f"trusted to {array.band[1]:.0f} Hz.\nModel: {out}"
     )
     if report:
@@ -108,8 +112,13 @@ def model(
 @click.argument("array", type=PATH)
 @click.option("--out", type=PATH, required=True, help="The file to write: .cfg, .xml or .csv.")
 @flags(ExportOptions, GeometryOptions)
-@click.option("--link", metavar="LINK", help="For a URDF: the link in whose frame to write.")
-def export(array: Path, out: Path, link: str | None, **values: object) -> None:
+@click.option("--link", metavar="LINK", help="For a robot: the link in whose frame to write.")
+@click.option(
+    "--xacro-arg", multiple=True, metavar="NAME:=VALUE", help="For a xacro file that you trust."
+)
+def export(
+    array: Path, out: Path, link: str | None, xacro_arg: tuple[str, ...], **values: object
+) -> None:
     """Write an array's geometry for ODAS (.cfg), for acoular (.xml) or as a table (.csv).
 
     ARRAY is a model, or any file of microphone positions.
@@ -122,4 +131,4 @@ def export(array: Path, out: Path, link: str | None, **values: object) -> None:
 
     typed = given(values)
     options = build_options(ExportOptions, typed), build_options(GeometryOptions, typed)
-    click.echo(f"Wrote {export_geometry(array, out, *options, link)}")
+    click.echo(f"Wrote {export_geometry(array, out, *options, link, xacro_arg)}")

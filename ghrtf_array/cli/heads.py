@@ -25,14 +25,15 @@ from ghrtf_array.study.options import StudyOptions
 def mesh(head: str, out: Path, elements: int | None, **values: object) -> None:
     """Turn HEAD into the closed outer surface that sound meets, with a picture to check it by.
 
-    HEAD is an STL, OBJ, PLY, DAE or GLB file, a URDF with --link, or "head" for the bundled one.
-    Inner parts go, gaps are closed, and a hollow shell is made solid. Every command that takes a
-    HEAD does the same, and also takes the surface written here.
+    HEAD is an STL, OBJ, PLY, DAE, GLB or STEP file, a robot in URDF, xacro or MJCF, or "head" for
+    the bundled one. Inner parts go, gaps are closed, and a hollow shell is made solid. Every
+    command that takes a HEAD does the same, and also takes the surface written here.
 
     \b
     Example:
       ghrtf mesh my_head.stl --forward z --up y --out head.ply
       ghrtf mesh robot.urdf --link head_link --out head.ply
+      ghrtf mesh robot.urdf.xacro --xacro-arg camera:=true --out head.ply
     """
     from ghrtf_array.bem.mesh_job import mesh_head
 
@@ -46,7 +47,7 @@ def mesh(head: str, out: Path, elements: int | None, **values: object) -> None:
 def solve(head: str, out: Path, **values: object) -> None:
     """Compute how sound from every direction reaches every point of HEAD.
 
-    HEAD is a mesh, a URDF with --link, or "head" for the bundled one. If the solve is
+    HEAD is a mesh, a robot description, or "head" for the bundled one. If the solve is
     interrupted, the same command carries on.
 
     \b

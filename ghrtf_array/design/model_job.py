@@ -14,6 +14,7 @@ from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import check_output
+from ghrtf_array.mesh.cad_file import chosen_link
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.geometry import Microphones, read_microphones
@@ -49,7 +50,11 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
         check_output(job.report, *inputs)
         if job.report.resolve() == job.out.resolve():
             raise InputError(f"--out and --report are both {job.out}. Give each its own name.")
-    microphones = read_microphones(job.microphones, job.geometry, link=job.cad.link)
+    # The microphones and the head must be in one frame.
+    link = job.cad.link if job.head is None else chosen_link(job.head, job.cad)
+    microphones = read_microphones(
+        job.microphones, job.geometry, link=link, xacro_arguments=job.cad.xacro_arg
+    )
 
     database = None
     if job.head is not None:

@@ -17,6 +17,8 @@ from ghrtf_array.paths import user_path
 
 PathLike = str | os.PathLike[str]
 
+_LFS_POINTER_BYTES = 1024
+
 
 def existing_file(path: PathLike, what: str) -> Path:
     """Return `path` with `~` expanded, if it is a readable file. `what` is e.g. "a mesh file"."""
@@ -27,6 +29,9 @@ def existing_file(path: PathLike, what: str) -> Path:
         raise InputError(f"{file} does not exist. Give the path of {what}.")
     if not os.access(file, os.R_OK):
         raise InputError(f"{file} cannot be read. Check its permissions.")
+    is_tiny = file.is_file() and 0 < file.stat().st_size < _LFS_POINTER_BYTES
+    if is_tiny and file.read_bytes().startswith(b"version https://git-lfs"):
+        raise InputError(f"{file} is only a Git LFS pointer. Fetch it with git lfs pull.")
     return file
 
 

@@ -142,6 +142,17 @@ def read_table(
     return table
 
 
+def has_header(text: str, file: Path, columns: Sequence[Column]) -> bool:
+    """Whether a row of `text` names all the required `columns`, and numbers follow it."""
+    columns = [column for column in columns if column.required]
+    return any(
+        len(found := _match(header, columns)) == len(columns)
+        and any(_fits(row, found) for _, row in start[index + 1 : index + 3])
+        for _, start in first_rows(split_lines(text, file), file)
+        for index, (_, header) in enumerate(start)
+    )
+
+
 def _with_header(file: Path, lines: Sequence[str], columns: Sequence[Column]) -> Table | None:
     required = [column.name for column in columns if column.required]
     best: tuple[tuple[bool, int], str, Row] | None = None

@@ -47,12 +47,16 @@ def parse_xml(text: str, file: Path) -> Element:
     if text.count("<") > MAX_XML_TAGS:
         raise InputError(f"{file} has over {MAX_XML_TAGS:,} tags, the limit. Check the path.")
     try:
-        # The text is already decoded, whatever its declaration says.
-        return ElementTree.fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text))
+        return ElementTree.fromstring(without_declaration(text))
     except DefusedXmlException:
         raise InputError(f"{file} declares XML entities. Write their values in place.") from None
     except ElementTree.ParseError as error:
         raise InputError(f"{file} is not valid XML: {error}. Correct it there.") from None
+
+
+def without_declaration(xml: str) -> str:
+    """Return XML that is already decoded, less the declaration that may name another encoding."""
+    return re.sub(r"\A\s*<\?xml[^>]*>", "", xml)
 
 
 def natural_order(name: object) -> list[tuple[str, int]]:

@@ -1,4 +1,4 @@
-"""A head's CAD in metres, with x forward and z up, from a mesh file or a link of a URDF."""
+"""A head's CAD in metres, with x forward and z up, from a mesh file or a link of a robot."""
 
 import dataclasses
 import logging
@@ -11,8 +11,10 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import existing_file
-from ghrtf_array.files.urdf import Robot, Visual
+from ghrtf_array.files.robots.reader import is_description, read_robot
+from ghrtf_array.files.robots.robot import Visual
 from ghrtf_array.mesh.checks import weld
+from ghrtf_array.mesh.link_file import head_link, head_visuals
 from ghrtf_array.mesh.mesh_file import Mesh, gather, is_mesh_file, read_mesh, transformed
 from ghrtf_array.mesh.options import METRES_PER_UNIT, HeadOptions
 from ghrtf_array.mesh.remesh import plain_surface
@@ -26,8 +28,6 @@ _BUNDLED = "head"
 
 # A head's largest side, in metres.
 _LIKELY, _POSSIBLE, _ALLOWED = (0.1, 0.45), (0.06, 0.7), (0.01, 3.0)
-_URDF_SUFFIXES = (".urdf", ".xacro", ".xml")
-_MOST_VISUALS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +44,13 @@ def _head_file(head: str | Path) -> Path:
     """Return the file that `head` names. The text "head" alone names the bundled one."""
     if head == _BUNDLED:
         return bundled_file("data/head.ply")
-    return existing_file(head, 'a mesh or URDF file, or "head" for the bundled head')
+    return existing_file(head, 'a mesh or a robot description, or "head" for the bundled head')
 
 
 def read_cad(head: str | Path, options: HeadOptions) -> Cad:
     """Read a head, and state the unit and size that it was found to have."""
     file, turn = _head_file(head), _turn(options)
-    if file.suffix.lower() in _URDF_SUFFIXES:
+    if is_description(file):
         return Cad(_read_link(file, options))
     # A mesh file has no links, so the option can only name its frame.
     prepared = read_surface(file)
@@ -76,22 +76,31 @@ def read_cad(head: str | Path, options: HeadOptions) -> Cad:
 def load_part(path: str | Path, head: str | Path, options: HeadOptions) -> Floats:
     """Return the triangles (n, 3, 3) of a mesh exported with `head`, in the head's frame.
 
-    With a URDF, the part is placed as the visual that names it, or else as the link's first mesh.
+    With a robot, the part is placed as the visual that names it, or else as the link's first mesh.
     With a prepared surface or a solved folder, it is in metres unless `options` say otherwise.
     """
     part, pose, unit = read_mesh(path), np.eye(4), 1.0
     file = user_path(head)
-    if file.suffix.lower() in _URDF_SUFFIXES:
+    if is_description(file):
         meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
         meshes.sort(key=lambda visual: not user_path(path).samefile(visual.shape))
         pose = meshes[0].pose if meshes else pose
     elif is_mesh_file(file) and read_surface(file) is None:
         whole = read_mesh(file)
         unit = _unit(whole, file, options)[0]
-        if part.declared_unit == whole.declared_unit:  # If that was wrong there, it is here.
+        # If the stated unit was wrong there, it is here.
+        if part.declared_unit == whole.declared_unit and not part.is_unit_sure:
             part = Mesh(part.triangles)
     unit = _given_unit(options) or part.declared_unit or unit
     return transformed(part.triangles * unit, _turn(options) @ pose)
+
+
+def chosen_link(head: str | Path, options: HeadOptions) -> str | None:
+    """Return the link that is given, or else the one that is picked from a whole robot."""
+    if options.link or not is_description(head):
+        return options.link
+    robot = read_robot(head, options.xacro_arg)
+    return head_link(robot) if len(robot.links) > 1 else None
 
 
 def _turn(options: HeadOptions) -> Floats:
@@ -114,7 +123,9 @@ def _unit(mesh: Mesh, file: Path, options: HeadOptions) -> tuple[float, str]:
     if given := _given_unit(options):
         return given, "as given"
     size = np.ptp(mesh.triangles, axis=(0, 1)).max()
-    if mesh.declared_unit and _POSSIBLE[0] <= size * mesh.declared_unit <= _POSSIBLE[1]:
+    if mesh.declared_unit and (
+        mesh.is_unit_sure or _POSSIBLE[0] <= size * mesh.declared_unit <= _POSSIBLE[1]
+    ):
         return mesh.declared_unit, "as the file states"
     for low, high in (_LIKELY, _POSSIBLE):
         fitting = {
@@ -145,6 +156,12 @@ def _read_link(file: Path, options: HeadOptions) -> Surface:
         if isinstance(shape, str):
             return _primitive(shape)
         mesh = read_mesh(shape)
+        if shape.suffix.lower() in (".glb", ".gltf"):
+            _log.warning(
+                "%s is glTF, whose y is up. It is placed unturned, but some RViz releases turn it "
+                "to z up. If ghrtf mesh shows it lying down, roll its <origin> by 1.5708.",
+                shape.name,
+            )
         return mesh.triangles * (_given_unit(options) or mesh.declared_unit or 1.0)
 
     triangles = gather(((in_metres(v.shape), turn @ v.pose) for v in visuals), file)
@@ -169,24 +186,9 @@ def _roll_pitch_yaw(pose: Floats) -> tuple[float, float, float]:
 
 def _link_visuals(file: Path, options: HeadOptions) -> tuple[str, list[Visual]]:
     """Return the head's link, and the shapes that move with it, placed in its frame."""
-    robot = Robot(file)
-    link = options.link or (robot.links[0] if len(robot.links) == 1 else None)
-    if link is None:
-        likely = [name for name in robot.links if "head" in name.lower()] or robot.links
-        raise InputError(
-            f"{file} is a whole robot. Name the head with --link: {', '.join(likely[:8])}?"
-        )
-    for tag in ("visual", "collision"):
-        visuals = [
-            Visual(visual.shape, pose @ visual.pose)
-            for name, pose in robot.rigid_body(link).items()
-            for visual in robot.visuals(name, tag)
-        ]
-        if len(visuals) > _MOST_VISUALS:
-            raise InputError(f"{file}: {link} has over {_MOST_VISUALS} shapes. Merge them.")
-        if visuals:
-            return link, visuals
-    raise InputError(f"{file}: {link} has no visual or collision shape. Name another with --link.")
+    robot = read_robot(file, options.xacro_arg)
+    link = options.link or head_link(robot)
+    return link, head_visuals(robot, link)
 
 
 def _primitive(shape: str) -> Floats:

@@ -1,9 +1,10 @@
-"""Triangles from STL, OBJ, PLY, DAE and glTF files, with scene transforms applied."""
+"""Triangles from STL, OBJ, PLY, DAE, glTF and STEP files, with scene transforms applied."""
 
 import io
 import json
 import logging
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, existing_file
 from ghrtf_array.files.text import parse_xml, read_text
+from ghrtf_array.mesh.step_file import tessellate
 
 MAX_FACES = 5_000_000
 MAX_MEGABYTES = 500
@@ -50,6 +52,8 @@ class Mesh:
     """In metres, if the format states one."""
     is_y_up: bool = False
     """Whether the file says that y is up. Robot descriptions often say so and do not mean it."""
+    is_unit_sure: bool = False
+    """Whether the unit is CAD's own. Mesh exporters often state a default that is wrong."""
 
 
 def is_mesh_file(path: PathLike) -> bool:
@@ -61,12 +65,11 @@ def read_mesh(path: PathLike) -> Mesh:
     """Read all the triangles of a file. Colours, materials, points and lines are ignored."""
     file = existing_file(path, _WHAT)
     if not is_mesh_file(file):
-        raise InputError(f"{file} is not an STL, OBJ, PLY, DAE or GLB file. Export it as STL.")
+        raise InputError(
+            f"{file} is not an STL, OBJ, PLY, DAE, GLB or STEP file. Export it as STL."
+        )
     if file.stat().st_size > MAX_MEGABYTES << 20:
         raise InputError(f"{file} is over {MAX_MEGABYTES} MB, the limit. Export it more coarsely.")
-    with file.open("rb") as stream:
-        if stream.read(23) == b"version https://git-lfs":
-            raise InputError(f"{file} is only a Git LFS pointer. Fetch it with git lfs pull.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -177,6 +180,12 @@ def _read_gltf(file: Path) -> Mesh:
     return Mesh(gather(_scene_pieces(file), file), 1.0, is_y_up=True)
 
 
+def _read_step(file: Path) -> Mesh:
+    with tempfile.TemporaryDirectory(prefix="ghrtf-") as folder:
+        unit = tessellate(file, glb := Path(folder, "solids.glb"))
+        return Mesh(gather(_scene_pieces(glb), file) / unit, unit, is_unit_sure=True)
+
+
 def _scene_pieces(file: Path) -> Iterator[Placed]:
     import trimesh  # Slow to import, and STL does without it.
 
@@ -230,6 +239,8 @@ _READERS: dict[str, Callable[[Path], Mesh]] = {
     ".dae": _read_dae,
     ".glb": _read_gltf,
     ".gltf": _read_gltf,
+    ".step": _read_step,
+    ".stp": _read_step,
 }
 
 

@@ -20,7 +20,17 @@ class HeadOptions(Options):
     )
     forward: str = option("x", "The mesh's axis that points out of the face.", metavar="AXIS")
     up: str = option("z", "The mesh's axis that points up, such as z or -y.", metavar="AXIS")
-    link: str | None = option(None, "The head's link, if HEAD is a URDF.", metavar="NAME")
+    link: str | None = option(
+        None,
+        "The head's link, if HEAD is URDF, xacro or MJCF. By default, the one named as a head.",
+        metavar="NAME",
+    )
+    xacro_arg: tuple[str, ...] = option(
+        (),
+        "An argument of a xacro file; repeat it for several. xacro runs the file's expressions, "
+        "so give only files that you trust.",
+        metavar="NAME:=VALUE",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,12 +1,14 @@
 """An array's geometry in the forms that other tools read."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, check_output, write_text
 from ghrtf_array.files.table_rows import write_csv
-from ghrtf_array.model.formats.geometry import acoular_xml, read_microphones
+from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.formats.geometry_options import ExportOptions, GeometryOptions
+from ghrtf_array.model.formats.geometry_xml import acoular_xml
 from ghrtf_array.model.formats.odas import odas_configuration
 
 _FORMS = {".cfg": "ODAS", ".xml": "acoular", ".csv": "a table"}
@@ -18,6 +20,7 @@ def export_geometry(
     options: ExportOptions,
     geometry: GeometryOptions,
     link: str | None = None,
+    xacro_arguments: Sequence[str] = (),
 ) -> Path:
     """Write the microphones of a model or a geometry file in the form that `out`'s ending names."""
     target = check_output(out, array)
@@ -25,7 +28,7 @@ def export_geometry(
     if suffix not in _FORMS:
         forms = ", ".join(f"{ending} for {form}" for ending, form in _FORMS.items())
         raise InputError(f"Cannot tell what to write as {target}. End it in {forms}.")
-    microphones = read_microphones(array, geometry, link=link)
+    microphones = read_microphones(array, geometry, link=link, xacro_arguments=xacro_arguments)
     names, positions = microphones.names, microphones.positions
     mapped = options.channels or microphones.channels
     channels = mapped or tuple(range(1, len(names) + 1))

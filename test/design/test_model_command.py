@@ -85,3 +85,14 @@ def test_bad_input_leaves_no_model(ghrtf, tmp_path, positions, flags, words):
     mics = write_mics(tmp_path / "mics.csv", positions)
     assert ghrtf("model", mics, *flags, "--out", tmp_path / "array.sofa").refused(words)
     assert list(tmp_path.iterdir()) == [mics]
+
+
+def test_the_size_is_stated_and_doubted(ghrtf, tmp_path):
+    mics = write_mics(tmp_path / "mics.csv", [(1.2, 0, 0), (-1.2, 0, 0), (0, 1, 0)])
+    command = "model", mics, "--free-field", "--out", tmp_path / "array.sofa"
+    as_metres, as_centimetres = ghrtf(*command), ghrtf(*command, "--mic-units", "cm")
+    assert "2,400 mm across" in as_metres.out
+    assert "--mic-units cm" in as_metres.err
+    assert "24 mm across" in as_centimetres.out
+    assert not as_centimetres.err
+    assert "small for a robot" in ghrtf(*command, "--mic-units", "mm").err

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from support.cad import block
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.files.urdf import Robot
+from ghrtf_array.files.robots.reader import read_robot
 from ghrtf_array.mesh.cad_file import load_part, read_cad
 from ghrtf_array.mesh.mesh_file import read_mesh
 from ghrtf_array.mesh.options import HeadOptions
@@ -135,7 +135,7 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.step", "ISO-10303-21;", "Export it as STL"),
+        ("a.sldprt", "a part", "Export it as STL"),
         ("a.stl", "version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         ("a.stl", "solid a\nfacet normal 0 0 1\nouter loop\n", "cut short"),
         ("a.obj", "v 0 0 0\n", "no triangles"),
@@ -260,7 +260,7 @@ def test_turning_a_link_names_the_joint_that_undoes_it(tmp_path, caplog, forward
 @pytest.mark.parametrize(
     ("head", "link", "words"),
     [
-        ("", None, "--link.*Head"),
+        ("", None, "Head has no visual.*--link"),
         ("", "head", "Did you mean Head"),
         ("", "Head", "no visual"),
         (visual('box size="0,2 0,2 0,2"'), "Head", "three numbers"),
@@ -274,7 +274,7 @@ def test_unusable_urdfs_are_explained(tmp_path, head, link, words):
 
 
 def test_poses_compose_through_the_tree(tmp_path):
-    urdf = Robot(robot(tmp_path, "", attached("camera", "fixed", 'sphere radius="1"')))
+    urdf = read_robot(robot(tmp_path, "", attached("camera", "fixed", 'sphere radius="1"')))
     expected = Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).apply([0.2, 0, 0]) + np.array(
         [0, 0, 1.2]
     )

@@ -102,7 +102,7 @@ def test_urdf_frames_can_be_chosen_and_referred_to_another_link(read):
         ("name,x,y,z\na,0,0,0.1\nb,0,0,0\nc,0,0,0.1\n", r"1 and 3 \(a, c\) are at the same point"),
         ("x [mm],y,z\n10,20,30\n", "y has no unit"),
         ("name,x,y,z\na,0,0,0\nTotal,1,0,0\n", "line 3: Total is not a microphone"),
-        ("x,y\n0,0\n", "no column z"),
+        ("x,z\n0,0\n", "no column y"),
         ("0.1,0.2,0.3,1\n0.2,0.2,0.3,2\n", "four columns of numbers"),
         ("50,20,30,1\n-50,20,30,2\n", "does not count the rows"),
         ("x,y,z\n400,0,0\n401,0,0\n", "from the origin"),
@@ -197,3 +197,59 @@ def test_an_odas_export_describes_the_card(ghrtf, array):
 def test_a_bad_export_writes_nothing(ghrtf, array, name, extra, word):
     assert ghrtf("export", array, "--out", array.with_name(name), *extra).refused(word)
     assert list(array.parent.iterdir()) == [array]
+
+
+def hark(positions, kind='type="microphone" coordinate="cartesian"', more=""):
+    listed = "".join(f"<position {position}/>" for position in positions)
+    return f'<hark_xml version="1.3"><positions {kind}>{listed}</positions>{more}</hark_xml>'
+
+
+FLAT = [[0.04, 0, 0], [0, -0.03, 0]]
+RAISED = [[0.04, 0, 0], [0, -0.03 * np.sqrt(0.75), 0.015]]
+HARK = ['id="1" x="0" y="-0.03" z="0"', 'id="0" x="0.04" y="0" z="0" path=""']
+POLAR = [
+    'id="0" azimuth="0" elevation="0" radius="40"',
+    'id="1" azimuth="-90" elevation="30" radius="30"',
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x,y\n0.04,0\n0,-0.03\n", FLAT),
+        ("0.04 0\n0 -0.03\n", FLAT),
+        ("no;Y [cm];X [cm]\n1;0;4\n2;-3;0\n", FLAT),
+        ("azimuth,radius\n0,0.04\n270,0.03\n", FLAT),
+        ("# az el r\n0 0 0.04\n-90 30 0.03\n", RAISED),
+        ("name,r_mm,az_rad,el_rad\na,40,0,0\nb,30,-1.57079633,0.52359878\n", RAISED),
+        (hark(HARK), FLAT),
+        (hark(POLAR, 'type="microphone" coordinate="polar"'), RAISED),
+    ],
+)
+def test_flat_spherical_and_hark_positions(read, text, expected):
+    assert read(text).positions == pytest.approx(np.array(expected), abs=1e-9)
+
+
+def test_hark_counts_channels_from_0(read):
+    assert read(hark(HARK, more='<channels use="4 1"/>')).channels == (5, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y,height\n0.04,0,0.1\n0,0.03,0.2\n", "'height' may be a coordinate. Head it z"),
+        ("az,theta,r\n0,90,0.1\n90,45,0.1\n", "Head it elevation"),
+        ("x,y,z\n0,0,\n0.1,0,\n", "line 2: z is ''"),
+        ("0,0\n90,30\n", "lengths or angles"),
+        ("az,el\n0,0\n90,30\n", "no column radius"),
+        ("az,el,r\n0,0,0.1\n3.14,0,0.1\n", "may be radians"),
+        ("az,el,r\n0,0,0.1\n90,0,-0.1\n", "line 3: radius is negative"),
+        (hark(HARK, 'type="tsp"'), "its types are: tsp"),
+        (hark(HARK[:1] * 2), "one id"),
+        (hark(HARK, more='<channels use="0"/>'), "Give each a channel"),
+    ],
+    ids=range(10),
+)
+def test_doubtful_flat_spherical_and_hark_positions_are_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

@@ -17,7 +17,7 @@ class GeometryOptions(Options):
     )
     mic_frames: tuple[str, ...] = option(
         (),
-        "A URDF link that is a microphone, or a pattern such as 'ear_*'. Repeat it in channel "
+        "A robot's link that is a microphone, or a pattern such as 'ear_*'. Repeat it in channel "
         "order. By default, the links that are named as microphones.",
         metavar="LINK",
     )
