@@ -70,7 +70,7 @@ setup(
             "cyclonedds",
             "playwright",
             "pystoi",
-        ]
+        ],
     },
     entry_points={
         "console_scripts": [
