@@ -8,7 +8,6 @@ from ghrtf_array.audio.capture import Capture, CaptureOptions
 from ghrtf_array.audio.devices import find_device
 from ghrtf_array.audio.stream import MAX_CHANNELS, AudioBlock, AudioStream, check_channels
 
-
 _LEAST_GAP = 0.002
 """In seconds. Stamps that follow a drifting clock step by less."""
 

@@ -26,7 +26,10 @@ class Display:
         self._name, self._out, self._drawn = name, out, 0.0
         terminal = Console(stderr=True)
         self._live = Live(
-            console=terminal, auto_refresh=False, transient=True, redirect_stdout=sys.stdout.isatty()
+            console=terminal,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
         )
 
     def __enter__(self) -> "Display":

@@ -13,7 +13,13 @@ from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.options import BeamOptions, FrameOptions, LocateOptions, NoiseOptions, VoiceOptions
+from ghrtf_array.listen.options import (
+    BeamOptions,
+    FrameOptions,
+    LocateOptions,
+    NoiseOptions,
+    VoiceOptions,
+)
 from ghrtf_array.options import build_options
 
 _log = logging.getLogger(__name__)
@@ -66,7 +72,9 @@ def listen(
     options = build_options(LocateOptions, chosen), build_options(VoiceOptions, chosen)
     out = out and check_output(out, array, *recording, folder=True)
     name = str(recording[0] if recording else chosen["device"])
-    source = open_recording(array, recording, chosen) if recording else _live(array, chosen, duration)
+    source = (
+        open_recording(array, recording, chosen) if recording else _live(array, chosen, duration)
+    )
     with source as opened, Display(name, out) as display:
         spoken = listen_to(opened, name, out, *options, display.show)
     if not spoken:

@@ -59,7 +59,9 @@ class HumanVoices:
         """Publish each voice's newest audio, or keep it until that voice proves to be speech."""
         if not self._tracked:
             return
-        self._unannounced = {n: self._unannounced.get(n, deque(maxlen=_BLOCKS_KEPT)) for n in voices}
+        self._unannounced = {
+            n: self._unannounced.get(n, deque(maxlen=_BLOCKS_KEPT)) for n in voices
+        }
         for name, waiting in self._unannounced.items():
             if len(voices[name].samples):
                 waiting.append(voices[name])

@@ -138,7 +138,15 @@ ROBOT_PARAMETERS = frozenset(
     spec.name
     for options in (
         *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
-        *(PeerOptions, StepOptions, CaptureOptions, InputOptions, LocateOptions, BeamOptions, VoiceOptions),
+        *(
+            PeerOptions,
+            StepOptions,
+            CaptureOptions,
+            InputOptions,
+            LocateOptions,
+            BeamOptions,
+            VoiceOptions,
+        ),
     )
     for spec in option_specs(options)
 )

@@ -82,7 +82,8 @@ class ListeningReport:
             colours=colours,
             players=self._players,
             warnings=warnings,
-            timeline=spoken and _timeline(spoken, np.reshape(self._places, (-1, 3)), colours, seconds),
+            timeline=spoken
+            and _timeline(spoken, np.reshape(self._places, (-1, 3)), colours, seconds),
         )
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
 from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.device_stream import DeviceStream
+from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.noise_file import is_noise_profile, read_noise

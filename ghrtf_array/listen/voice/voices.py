@@ -1,15 +1,14 @@
 """The voices stage: from samples and tracks to each talker's live voice and utterances."""
 
 from collections.abc import Callable
-from typing import Any
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from ghrtf_array.algebra import energy
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.directions import angle_between, normalised
 from ghrtf_array.listen.attention import Attention
 from ghrtf_array.listen.beam.weights import model_diffuse_covariance
@@ -120,7 +119,9 @@ class Voices:
         voices = {n: each.voice.take(is_last=is_last) for n, each in self.talkers.items()}
         voices |= {n: each.voice.take(is_last=True) for n, each in self._ended.items()}
         talkers = [
-            TalkerState(n, self.direction(n), each.endpoints.is_speaking, n == self.attention.talker)
+            TalkerState(
+                n, self.direction(n), each.endpoints.is_speaking, n == self.attention.talker
+            )
             for n, each in self._speakers().items()
         ]
         taken = {"utterances": self._utterances, "chores": self._chores, "talkers": talkers}
