@@ -85,7 +85,9 @@ def measure(
     player = device.play(sound)
 
     started = time.monotonic()
-    nodes = graph.launch("robot.launch.xml", device.env, array=array, device=device.name)
+    nodes = graph.launch(
+        "robot.launch.xml", device.env, array=array, device=device.name, voices="false"
+    )
     for node, word in zip(nodes.values(), ("Capturing", "Ready", "Ready"), strict=True):
         node.says(word)
     ready = time.monotonic() - started

@@ -1,4 +1,4 @@
-"""From a head to a score: design an array, simulate talkers, and replay them through the nodes.
+"""From a head to a score: design an array, replay talkers through the nodes, and separate two.
 
 Run it with `make demo`, which keeps the ROS traffic on this machine.
 """
@@ -19,6 +19,7 @@ from ghrtf_array.directions import angle_between, from_angles, to_angles
 PROGRAMS = Path(sys.executable).parent
 DEMO = Path("demo")
 ARRAY, BAG, REPLAY = DEMO / "design" / "array.sofa", DEMO / "talkers.mcap", DEMO / "replay"
+BOTH, VOICES = DEMO / "both.wav", DEMO / "voices"
 TALKERS = [(35, 10), (-80, 0), (160, 25)]
 """Azimuth and elevation, in degrees. They speak in turn."""
 TURN = 4
@@ -101,6 +102,15 @@ def compare() -> None:
     )
 
 
+def separate() -> None:
+    heading("Two people talking at once")
+    talkers = [
+        word for place in TALKERS[:2] for word in ("--talker", "{},{},start=0.5".format(*place))
+    ]
+    ghrtf("simulate", ARRAY, "--duration", 10, *talkers, "--out", BOTH)
+    ghrtf("listen", ARRAY, BOTH, "--out", VOICES)
+
+
 def pair(azimuth: float | Floats, elevation: float | Floats) -> str:
     return f"{azimuth:7.1f},{elevation:6.1f}"
 
@@ -111,6 +121,7 @@ def main() -> int:
     if status := replay():
         return status
     compare()
+    separate()
     heading("Where everything is")
     for what, path in [
         ("The design's report", ARRAY.with_name("report.html")),
@@ -119,6 +130,8 @@ def main() -> int:
         ("The simulated bag", BAG),
         ("The beam's audio", REPLAY / "beam.wav"),
         ("The score's report", REPLAY / "report.html"),
+        ("Two people at once", BOTH),
+        ("Hear them apart", VOICES / "report.html"),
     ]:
         print(f"{what:25}{path}")
     return 0

@@ -46,7 +46,7 @@ class Heard:
     """As they are at the end of this audio."""
     utterances: Sequence[Utterance] = ()
     chores: Sequence[Callable[[], object]] = ()
-    """Parts of the second pass that another thread may do now, so that utterances come sooner."""
+    """Parts of the second pass that another thread may do now, so utterances come sooner."""
 
 
 class Listener:

@@ -167,7 +167,9 @@ class ListeningNode(BaseNode, ABC):
         }
         error = self._refusal or audio.problem
         own_warnings, own_figures = self.condition()
-        return Report(error, [*filter(None, warnings), *own_warnings], figures | own_figures)
+        return Report(
+            error, [each for each in warnings if each] + own_warnings, figures | own_figures
+        )
 
 
 def _numbers(indices: Iterable[int]) -> str:

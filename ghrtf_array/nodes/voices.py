@@ -54,7 +54,7 @@ class VoicesNode(ListeningNode):
         self._direction = self.publisher(Vector3Stamped, "voice/direction")
         self._tf = self.publisher(TFMessage, "/tf", 100)
         self._humans = HumanVoices(self)
-        self._jobs: queue.Queue[Callable[[], object] | None] = queue.Queue()
+        self._backlog: queue.Queue[Callable[[], object] | None] = queue.Queue()
         self._lapses, self._was_behind = 0, Recent()
         self._unheard, self._last_audio = 0, float("inf")
         self.every(TICK, self._notice_the_end)
@@ -71,7 +71,7 @@ class VoicesNode(ListeningNode):
         if not self._is_wanted():
             self._unheard += len(piece.samples)
             return
-        allowed, backlog = self.feed.options.max_delay, self._jobs.qsize() * _SECONDS_OF_A_JOB
+        allowed, backlog = self.feed.options.max_delay, self._backlog.qsize() * _SECONDS_OF_A_JOB
         self._lapses += self.feed.behind > allowed / 2 or backlog > max(allowed, _LEAST_BACKLOG)
         if self.listener.voices:
             self.listener.voices.is_frugal = self._was_behind.rose(self._lapses)
@@ -86,10 +86,10 @@ class VoicesNode(ListeningNode):
         self._humans.publish_audio({self._id(n): audio for n, audio in heard.voices.items()})
         if self._utterances.get_subscription_count():
             for chore in heard.chores:
-                self._jobs.put(chore)
+                self._backlog.put(chore)
             for each in heard.utterances:
                 stamped = header(self.stamp_at(each.start), f"voice_{self._id(each.id)}")
-                self._jobs.put(partial(self._publish_utterance, stamped, each))
+                self._backlog.put(partial(self._publish_utterance, stamped, each))
 
     def condition(self) -> tuple[list[str], dict[str, object]]:
         is_frugal = self._was_behind.rose(self._lapses)
@@ -101,7 +101,7 @@ class VoicesNode(ListeningNode):
 
     def close(self) -> bool:
         self._end_utterances()
-        self._jobs.put(None)
+        self._backlog.put(None)
         return super().close()
 
     def _id(self, talker: int) -> str:
@@ -127,7 +127,7 @@ class VoicesNode(ListeningNode):
         self._utterances.publish(AudioDataStamped(header=stamped, audio=audio))
 
     def _second_pass(self) -> None:
-        while job := self._jobs.get():
+        while job := self._backlog.get():
             job()
         self._utterances.wait_for_all_acked(Duration(seconds=0.5))
 

@@ -111,7 +111,7 @@ class _Recent:
 
 
 def _player(samples: Floats, rate: int) -> str:
-    """Return audio as an address for a player. All peak alike, so that none wins by being louder."""
+    """Return audio as an address for a player. All peak alike, so none wins by being louder."""
     file, peak = io.BytesIO(), np.abs(samples).max(initial=1e-9)
     soundfile.write(file, np.nan_to_num(0.7 * samples / peak), rate, "PCM_16", format="FLAC")
     return "data:audio/flac;base64," + base64.b64encode(file.getvalue()).decode()

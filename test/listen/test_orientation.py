@@ -40,6 +40,7 @@ def test_a_talker_heard_earlier_stays_in_the_fixed_frame(fixed_frame, azimuth):
     listener = listener_on(turning_head(fixed_frame))
     assert listener.look is None
     listener.hear(0.25, from_angles(30, 10))
+    listener.hear(0.5, np.full(3, np.nan))
     # The beam turns one hop after the start of a stretch of audio.
     listener.skip(12000 - 256)
     listener.push(np.zeros((257, 3)))

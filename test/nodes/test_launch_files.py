@@ -15,7 +15,7 @@ from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.errors import InputError
-from ghrtf_array.listen.options import BeamOptions, LocateOptions
+from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.model.ideal import free_field_model
 from ghrtf_array.nodes import options
@@ -27,6 +27,7 @@ CLASSES = {
     "replay_node": (options.ArrayOptions, InputOptions, options.ReplayOptions),
     "doa_node": (*LISTENING, LocateOptions, options.MarkerOptions),
     "beamformer_node": (*LISTENING, BeamOptions, options.WireOptions),
+    "voices_node": (*LISTENING, LocateOptions, VoiceOptions),
 }
 
 
@@ -65,7 +66,7 @@ def test_the_default_files_hold_the_defaults(graph):
         assert [parameters[kind] for kind in CLASSES[name]] == [kind() for kind in CLASSES[name]]
     replay = launched(graph, "replay.launch.xml", input="a.wav")["replay_node"]
     assert (replay[InputOptions], replay[options.ReplayOptions].rate) == (InputOptions(), 1)
-    assert replay[options.ReplayOptions].wait_for == ("doa_node", "beamformer_node")
+    assert replay[options.ReplayOptions].wait_for == ("doa_node", "beamformer_node", "voices_node")
 
 
 @pytest.mark.ros
@@ -78,6 +79,7 @@ def test_arguments_replace_the_file_only_when_they_are_given(graph):
     assert list(launched(graph, "robot.launch.xml", capture="false")) == [
         "doa_node",
         "beamformer_node",
+        "voices_node",
     ]
 
 

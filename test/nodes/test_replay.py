@@ -40,7 +40,7 @@ def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere
     out = graph.folder / "my results"
     arguments = {"input": bag, "array": sphere_sofa, "out": out, "rate": 4, "namespace": "lab"}
     nodes = graph.launch("replay.launch.xml", **arguments)
-    assert [node.ends() for node in nodes.values()] == [0, 0, 0]
+    assert [node.ends() for node in nodes.values()] == [0, 0, 0, 0]
 
     with (out / "estimates.csv").open() as file:
         columns = ("time", "id", "azimuth", "elevation", "confidence")
@@ -87,7 +87,7 @@ def test_the_command_the_nodes_and_the_api_hear_the_same(graph, ghrtf, sphere_so
     ghrtf("beamform", sphere_sofa, bag, "--out", out / "command.wav")
     arguments = {"input": bag, "array": sphere_sofa, "truth": truth, "out": out, "rate": 4}
     nodes = graph.launch("replay.launch.xml", fixed_frame="odom" * turns, **arguments)
-    assert [node.ends() for node in nodes.values()] == [0, 0, 0]
+    assert [node.ends() for node in nodes.values()] == [0, 0, 0, 0]
 
     tables = [(folder / "estimates.csv").read_text() for folder in (out, out / "evaluate")]
     for table in (*tables, ghrtf("locate", sphere_sofa, bag).out):

@@ -60,8 +60,8 @@ def test_a_talker_is_found_and_heard_through_the_device(graph, sphere_sofa):
         ended_ns = graph.node.get_clock().now().nanoseconds
         graph.wait(lambda: min(stamps(m[-1:]) for m in (beam, clouds, captured)) > ended_ns + 2e9)
         assert statuses.wait(lambda status: status["level"] == 0)["dropped_s"] == "0.000"
-        signals = (signal.SIGINT, signal.SIGTERM, signal.SIGTERM)
-        assert [node.stop(n) for node, n in zip(nodes.values(), signals, strict=True)] == [0, 0, 0]
+        signals = (signal.SIGINT, signal.SIGTERM, signal.SIGTERM, signal.SIGINT)
+        assert [node.stop(n) for node, n in zip(nodes.values(), signals, strict=True)] == [0] * 4
 
     start, _ = best_match(pcm(captured, 8)[:, 0], played[:, 0])
     np.testing.assert_allclose(pcm(captured, 8)[start:][: len(played)], played, atol=2e-5)

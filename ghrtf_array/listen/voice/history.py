@@ -60,7 +60,8 @@ class History:
             live.channels,
             slice(start - first, stop + 1 - first),
             list(priors.values()),
-            live.background,
+            [live.learned.get(talker) for talker in (*priors, 0)],
+            live.wpe.correlations,
             self._frequencies,
             self._frame_seconds,
         )

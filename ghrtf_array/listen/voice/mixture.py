@@ -6,6 +6,9 @@ its track, which settles the permutation between frequencies. The classes' share
 frame, and common to all frequencies.
 """
 
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ghrtf_array.algebra import TINY, adjoint, energy, hermitian_inverse, mean_power
@@ -15,6 +18,21 @@ from ghrtf_array.listen.voice.tuning import TUNING
 
 _SHARE_ITERATIONS = 2
 _SHAPE_LOADING = 1e-4
+
+
+class Learned(NamedTuple):
+    """What has been heard of one class. Both sums are (bins, mics, mics), over seconds."""
+
+    shape: Complexes
+    """The M-step's sum for B."""
+    covariance: Complexes
+    """The sum of mask x x^H / |x|: with less weight on loud cells, more of them count."""
+    seconds: float = 0.0
+
+    def faded(self, time_constants: float, *new: Any) -> "Learned":
+        """Return the sums after exponential forgetting, plus any `new` ones."""
+        kept = float(np.exp(-time_constants))
+        return Learned(*(kept * old + more for old, more in zip_longest(self, new, fillvalue=0)))
 
 
 def unit_cells(spectra: Complexes) -> tuple[Complexes, Floats]:
@@ -67,7 +85,7 @@ def scatter(cells: Complexes, weights: Floats) -> Complexes:
 def mvdr_weights(
     target: Complexes, interference: Complexes, prior: Prior, caution: float
 ) -> Complexes:
-    """Return the weights (bins, mics) that best keep one covariance (bins, mics, mics) over another.
+    """Return weights (bins, mics) that keep one covariance (bins, mics, mics) over another.
 
     This is the MVDR of Souden, Benesty and Affes (2010), w = N^-1 S u / trace(N^-1 S), which keeps
     early reflections as signal where steering by the direct path would cancel them. The reference u

@@ -67,7 +67,7 @@ class Priors:
         return Prior(direction, steering * self._gains, beam / self._gains, self.diffuse)
 
     def fit_gains(self, heard: Complexes, prior: Prior) -> bool:
-        """Rescale microphones that hear a talker's covariance (bins, mics, mics) at the wrong level.
+        """Rescale microphones whose level is wrong in a talker's covariance (bins, mics, mics).
 
         Return whether any was, so that priors must be made again.
         """

@@ -7,7 +7,7 @@ import numpy as np
 
 from ghrtf_array.algebra import mean_power
 from ghrtf_array.arrays import Complexes, Floats, Indices
-from ghrtf_array.listen.voice.mixture import Mixture, mvdr_weights, scatter, unit_cells
+from ghrtf_array.listen.voice.mixture import Learned, Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import dereverberate
@@ -25,8 +25,9 @@ class Stretch:
     """Which of the frames are the utterance's."""
     priors: Sequence[Prior]
     """The talker's, and then those of the others."""
-    background: Complexes
-    """(bins, mics, mics) what the live mixture has learned of all other sound."""
+    learned: Sequence[Learned | None]
+    """What the live mixture knows of each of them, and last of the background."""
+    correlations: Complexes
     frequencies: Floats
     frame_seconds: float
 
@@ -34,19 +35,30 @@ class Stretch:
         """Return the talker's spectra (frames, bins), by WPE, a cACGMM and MVDR."""
         spectra, own = self._spectra(), self.priors[0]
         low = spectra[: np.searchsorted(self.frequencies, TUNING.wpe_top)]
-        low[:] = dereverberate(low, TUNING.wpe_second_lags)
+        low[:] = dereverberate(low, TUNING.wpe_second_lags, self.correlations)
         cells, amplitudes = unit_cells(spectra)
         band = slice(*np.searchsorted(self.frequencies, TUNING.share_band))
-        background = TUNING.background_prior * own.diffuse + self.background
+        nothing = Learned(0 * own.diffuse, 0 * own.diffuse)
+        known = [each or nothing for each in self.learned]
+        background = TUNING.background_prior * own.diffuse + TUNING.inherited * known[-1].shape
         expected = np.stack(
-            [TUNING.talker_prior * prior.shape(background) for prior in self.priors] + [background]
+            [
+                TUNING.talker_prior * prior.shape(background) + TUNING.inherited * each.shape
+                for prior, each in zip(self.priors, known[:-1], strict=True)
+            ]
+            + [background]
         )
         masks, weights = Mixture(expected, band).expect(cells)
         for _ in range(TUNING.rounds):
             shapes = expected + scatter(cells, self.frame_seconds * weights)
             masks, weights = Mixture(shapes, band).expect(cells)
-        target, interference = scatter(cells, np.stack([masks[0], masks[1:].sum(0)]) * amplitudes)
-        target = target + 1e-4 * mean_power(interference) * own.direct
+        shares = np.stack([masks[0], masks[1:].sum(axis=0)])
+        target, interference = scatter(cells, self.frame_seconds * shares * amplitudes)
+        target = target + TUNING.inherited_covariance * known[0].covariance
+        interference = interference + TUNING.inherited_covariance * sum(
+            k.covariance for k in known[1:]
+        )
+        target = target + TUNING.second_direct_prior * mean_power(interference) * own.direct
         beam = mvdr_weights(target, interference, own, TUNING.second_caution)
         gains = np.maximum(masks[0, :, self.wanted], TUNING.second_least_mask)
         return (gains * (spectra[:, self.wanted] @ beam.conj()[..., None])[..., 0]).T

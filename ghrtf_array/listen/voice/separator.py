@@ -1,6 +1,5 @@
 """Live separation: each frame passes at once, through filters learned from earlier frames."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ghrtf_array.algebra import TINY, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.voice.mixture import Mixture, mvdr_weights, scatter, unit_cells
+from ghrtf_array.listen.voice.mixture import Learned, Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior, Priors
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import OnlineWpe
@@ -28,21 +27,6 @@ class Separated(NamedTuple):
     """Their share of the frame's cells."""
 
 
-@dataclass(eq=False)
-class _Class:
-    """What has been heard of one class. Both sums are (bins, mics, mics), over seconds."""
-
-    shape: Complexes
-    """The M-step's sum for B."""
-    covariance: Complexes
-    """The sum of mask x x^H / |x|: with less weight on loud cells, more of them count."""
-    seconds: float = 0.0
-
-    def fade(self, kept: float) -> None:
-        self.shape, self.covariance = kept * self.shape, kept * self.covariance
-        self.seconds *= kept
-
-
 class Separator:
     """Online WPE, then an online cACGMM that the tracks guide, then an MVDR for each talker."""
 
@@ -53,18 +37,18 @@ class Separator:
         self._model, self._frame_seconds = priors, frame_seconds
         self._band = slice(*np.searchsorted(frequencies, TUNING.share_band))
         self._wpe_bins = int(np.searchsorted(frequencies, TUNING.wpe_top))
-        self._wpe = OnlineWpe(self._wpe_bins, len(priors.channels), frame_seconds)
+        self.wpe = OnlineWpe(self._wpe_bins, len(priors.channels), frame_seconds)
         self._background = self._new_class()
-        self._talkers: dict[int, _Class] = {}
+        self._talkers: dict[int, Learned] = {}
         self._weights: dict[int, Complexes] = {}
         self._mixture: Mixture | None = None
         self._unlearned: list[tuple[Complexes, Floats, Floats, Floats]] = []
         self._seconds = 0.0
 
     @property
-    def background(self) -> Complexes:
-        """(bins, mics, mics) the shape of the sound that is no talker's, for a new mixture's prior."""
-        return TUNING.inherited * self._background.shape
+    def learned(self) -> dict[int, Learned]:
+        """What has been heard of each talker, and under 0 of the background. It will not change."""
+        return {0: self._background, **self._talkers}
 
     def place(self, talker: int, direction: Floats) -> None:
         """Say where a talker, who may be new, is now: a unit vector (3,) in the head's frame."""
@@ -72,7 +56,7 @@ class Separator:
             self._learn()
             self._talkers[talker], self._mixture = self._new_class(), None
         elif (turn := angle_between(direction, self.priors[talker].direction)) > TUNING.least_turn:
-            self._talkers[talker].fade(float(np.exp(-turn / TUNING.turn_memory)))
+            self._talkers[talker] = self._talkers[talker].faded(turn / TUNING.turn_memory)
         else:
             return
         self.priors = {**self.priors, talker: self._model.towards(direction)}
@@ -87,7 +71,7 @@ class Separator:
 
     def separate(self, frame: Complexes) -> dict[int, Separated]:
         """Return each talker's part of a frame (bins, mics)."""
-        dry = np.concatenate([self._wpe.apply(frame[: self._wpe_bins]), frame[self._wpe_bins :]])
+        dry = np.concatenate([self.wpe.apply(frame[: self._wpe_bins]), frame[self._wpe_bins :]])
         cells, amplitudes = unit_cells(dry[:, None])
         if self._talkers:
             self._mixture = self._mixture or Mixture(self._shapes(), self._band)
@@ -111,7 +95,7 @@ class Separator:
         return voices
 
     def beams(self, frame: Complexes) -> dict[int, Separated]:
-        """Like `separate`, by superdirective beams alone. A talker's cells are where theirs leads."""
+        """Like `separate`, by superdirective beams. A talker's cells are those where it leads."""
         beams = [np.einsum("fm,fm->f", frame, prior.beam.conj()) for prior in self.priors.values()]
         rivals = [0.5 * energy(frame) / frame.shape[1], *map(power, beams)]
         leader = np.argmax(rivals, axis=0)[self._band]
@@ -120,8 +104,8 @@ class Separator:
             for rank, (talker, beam) in enumerate(zip(self.priors, beams, strict=True), 1)
         }
 
-    def _new_class(self) -> _Class:
-        return _Class(np.zeros_like(self._model.diffuse), np.zeros_like(self._model.diffuse))
+    def _new_class(self) -> Learned:
+        return Learned(np.zeros_like(self._model.diffuse), np.zeros_like(self._model.diffuse))
 
     def _shapes(self) -> Complexes:
         shapes = [self._background.shape + TUNING.background_prior * self._model.diffuse]
@@ -137,12 +121,14 @@ class Separator:
         seconds, self._unlearned = len(cells) * self._frame_seconds, []
         weights = np.concatenate([np.dstack(for_shape), np.dstack(for_covariance)])
         sums = np.split(scatter(np.hstack(cells), self._frame_seconds * weights), 2)
-        classes = [self._background, *self._talkers.values()]
-        for each, shape, covariance, share in zip(classes, *sums, np.mean(shares, 0), strict=True):
-            each.fade(float(np.exp(-seconds / TUNING.memory)))
-            each.shape += shape
-            each.covariance += covariance
-            each.seconds += seconds * float(share)
+        classes = (self._background, *self._talkers.values())
+        self._background, *talkers = (
+            each.faded(seconds / TUNING.memory, shape, covariance, seconds * float(share))
+            for each, shape, covariance, share in zip(
+                classes, *sums, np.mean(shares, 0), strict=True
+            )
+        )
+        self._talkers = dict(zip(self._talkers, talkers, strict=True))
         self._seconds, self._mixture = min(self._seconds + seconds, TUNING.memory), None
 
     def _design(self) -> None:

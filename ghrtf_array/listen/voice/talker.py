@@ -52,9 +52,13 @@ class Talker:
         """The last frame in which they were located, or spoke."""
         return max(self.last_located, self.endpoints.last_speech)
 
+    def is_located(self, frame: int) -> bool:
+        """Return whether the localiser has only just heard them."""
+        return (frame - self.last_located) * self._frame_seconds <= TUNING.located_hold
+
     def locate(self, frame: int) -> None:
         """Note that the localiser hears them, in the block before this frame."""
-        if (frame - self.last_located) * self._frame_seconds > TUNING.located_hold:
+        if not self.is_located(frame):
             self._onset = frame - round(TUNING.located_hold / 2 / self._frame_seconds)
         self.last_located = self._last_present = frame
 

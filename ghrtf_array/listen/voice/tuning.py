@@ -24,7 +24,7 @@ class VoiceTuning:
 
     # The spatial mixture.
     spread: float = 0.5  # The diffuse share of a talker's prior, over the direct sound.
-    noise_share: float = 1.0  # The background's share of it, since that never stops.
+    noise_share: float = 0.3  # The background's share of it, since that never stops.
     talker_prior: float = 0.16  # How much sound a talker's prior counts for...
     background_prior: float = 0.5  # ...and the background's, which is diffuse.
     sensor_noise: float = 0.01  # The white share of the diffuse field.
@@ -42,11 +42,15 @@ class VoiceTuning:
     caution: float = 0.3  # Its diffuse loading, times the seconds heard: early filters are gentle.
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
-    least_mask: float = 1.0  # The post-filter's floor, as an amplitude.
+    least_mask: float = 0.3  # The post-filter's floor, as an amplitude.
 
     # The second pass.
+    mode: int = 0
+    wl: float = 1e-4
     rounds: int = 3  # Of expectation maximisation.
-    inherited: float = 0.3  # How much of the live background's statistics it starts from.
+    inherited: float = 0.3  # How much of the live mixture's statistics it starts from.
+    inherited_covariance: float = 0.0
+    second_direct_prior: float = 1e-4  # The direct sound that is credited, over the interference.
     second_caution: float = 0.003  # The diffuse loading of its interference.
     second_least_mask: float = 1.0  # The floor of its post-filter.
     stretch: float = 4.0  # The most of an utterance that one filter serves...

@@ -29,7 +29,7 @@ _FRAME_SCALE = 2
 
 
 class Voices:
-    """Keeps a `Talker` for each source. A talker's id is that of the track that first found them."""
+    """Keeps a `Talker` for each source, under the id of the track that first found them."""
 
     def __init__(self, front: FrontEnd, options: VoiceOptions) -> None:
         self.talkers: dict[int, Talker] = {}
@@ -198,7 +198,7 @@ class Voices:
         self._voice.add(self._position(index), spectrum[None], self._end)
 
     def _hand_over_early(self, number: int) -> None:
-        """Give a long utterance to the second pass in stretches, so that little is left at its end."""
+        """Give a long utterance to the second pass in stretches, so little is left at its end."""
         talker, history = self.talkers[number], self._history
         if (start := talker.endpoints.start) is None:
             talker.parts, talker.directions = [], []

@@ -11,14 +11,16 @@ from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.listen.voice.tuning import TUNING
 
 
-def dereverberate(spectra: Complexes, lags: int) -> Complexes:
+def dereverberate(spectra: Complexes, lags: int, live: Complexes | None = None) -> Complexes:
     """Return spectra (bins, frames, mics) less their reverberation, by one iteration of WPE."""
     frames = spectra.shape[1]
     padded = np.pad(spectra, ((0, 0), (lags, 0), (0, 0)))
     past = np.concatenate([padded[:, lags - lag :][:, :frames] for lag in range(1, lags + 1)], 2)
     variance = energy(spectra)
     correlations = _correlations(past, spectra, variance, variance.mean(axis=1, keepdims=True))
-    return spectra - past @ _predictor(correlations, TUNING.wpe_loading)
+    if TUNING.mode:
+        correlations = live + (TUNING.mode - 1) * correlations
+    return spectra - past @ _predictor(correlations, TUNING.wl)
 
 
 class OnlineWpe:
@@ -32,7 +34,7 @@ class OnlineWpe:
         self._variance = np.zeros((bins, frames), np.float32)
         self._filled = 0
         self._filter = np.zeros((bins, taps, microphones), np.complex64)
-        self._correlations = np.zeros((bins, taps, taps + microphones), np.complex64)
+        self.correlations = np.zeros((bins, taps, taps + microphones), np.complex64)
         self._level = np.zeros((bins, 1), np.float32)
         self._seconds = 0.0
 
@@ -56,10 +58,11 @@ class OnlineWpe:
             (self._variance.mean(1, keepdims=True) - self._level) * seconds / self._seconds
         )
         past, present = np.split(self._block, [self._past.shape[2]], axis=2)
-        self._correlations *= kept
-        self._correlations += _correlations(past, present, self._variance, self._level)
+        self.correlations = kept * self.correlations + _correlations(
+            past, present, self._variance, self._level
+        )
         loading = TUNING.wpe_loading * (1 + (TUNING.wpe_warm_up / self._seconds) ** 2)
-        self._filter = _predictor(self._correlations, loading)
+        self._filter = _predictor(self.correlations, loading)
 
 
 def _correlations(

@@ -1,17 +1,12 @@
 """Tracks through pauses, movement and a turning head, and the choice between talkers."""
 
-import itertools
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.scenes import RATE, errors_while_speaking, ids, scene, sphere, talker
 
 from ghrtf_array.directions import angle_between, from_angles
-from ghrtf_array.listen.attention import Attention
 from ghrtf_array.listen.faces import Localiser
-
-LEFT, RIGHT = from_angles([60, -60], 0)
 
 
 def yaw(degrees):
@@ -55,30 +50,3 @@ def test_a_track_keeps_up_while_the_head_turns_fast():
         estimates += localiser.push(rendering.samples[start : start + 256])
     assert ids(estimates) == {1}
     assert np.median(errors_while_speaking(estimates, rendering.truth)[0]) < 4
-
-
-def looks(directions):
-    attention, sides = Attention(), []
-    for step, direction in enumerate(directions):
-        attention.hear(step / 10, direction)
-        sides.append("left" if attention.look[1] > 0 else "right")
-    return [(side, len(list(run))) for side, run in itertools.groupby(sides)]
-
-
-def test_attention_does_not_flit_between_two_who_talk_at_once():
-    assert looks(([LEFT] * 2 + [RIGHT] * 4) * 10) == [("left", 60)]
-
-
-def test_attention_moves_when_the_talker_gives_way():
-    (_, stayed), (side, _) = looks([LEFT] * 10 + [RIGHT] * 20)
-    assert side == "right"
-    assert 14 <= stayed <= 20
-
-
-def test_attention_turns_against_the_head_and_ignores_nonsense():
-    attention = Attention()
-    assert attention.look is None
-    attention.hear(0, LEFT)
-    attention.hear(5, np.full(3, np.nan))
-    attention.orient(yaw(120))
-    assert attention.look == pytest.approx(RIGHT)
