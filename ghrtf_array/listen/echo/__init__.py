@@ -1,0 +1,1 @@
+"""Acoustic echo cancellation: hearing people while the robot itself talks."""
