@@ -12,6 +12,7 @@ from ghrtf_array.listen.echo.status import EchoMeter, EchoStatus
 from ghrtf_array.listen.echo.supervisor import Supervisor
 from ghrtf_array.listen.echo.tuning import TUNING
 from ghrtf_array.listen.frames import BLOCK_HOPS, Stft
+from ghrtf_array.listen.front_end import Block
 
 _LOUDEST = 16.0
 """Samples beyond this many times full scale are faults, as NaN is."""
@@ -58,8 +59,8 @@ class EchoCanceller:
         """The echo removed, its delay and drift, and any warning."""
         if not (path := self._supervisor.path):
             return self._meter.status(None, None)
-        path.seek(self._microphones.end)
-        return self._meter.status(path.speaker.delay / self._rate, path.speaker.drift * 1e6)
+        delay = path.delay_at(self._microphones.end) / self._rate
+        return self._meter.status(delay, path.speaker.drift * 1e6)
 
     def push(self, samples: Floats, playback: Floats) -> Floats:
         """Take samples (n, microphones) and playback (n, channels), both with a full scale of 1.
@@ -113,6 +114,14 @@ class EchoCanceller:
             gains[frame] = self._gains.get(position + frame * self._hop, 1)
         return gains
 
+    def hide(self, block: Block) -> Block:
+        """Return a block of the output with `gains` applied to its sound, for the localiser."""
+        if block.sound is None or not self._gains:
+            return block
+        bins, frames = block.sound.shape[:2]
+        gains = self.gains(block.frames.position, frames)
+        return block._replace(sound=block.sound * gains.T[:bins, :, None])
+
     def _cancel(self, hop: Floats) -> None:
         """Subtract the echo, in place, from a hop or less (microphones + channels, frames)."""
         microphones, start, count = self._shape[0], self._microphones.end, hop.shape[1]
@@ -127,20 +136,21 @@ class EchoCanceller:
         self._playback.append(played)
         is_playing = bool(np.abs(played - played[:, :1]).max() > 2 * TUNING.silence)
         if is_playing:
-            if start > self._last_played + self._longest_echo:
-                self._supervisor.doubt()  # A stream that restarts often has another latency.
+            if start > self._last_played + TUNING.restart * self._rate:
+                self._supervisor.doubt()
             self._last_played = start + count
         elif start >= self._last_played + self._longest_echo:
             return
 
         adapts = count == self._hop and start >= self._blind_until
-        result = self._supervisor.cancel(start, adapts=adapts)
+        result = self._supervisor.cancel(start, adapts=adapts, hurries=not self._meter.is_unmatched)
         if is_playing and adapts:
             self._meter.add(result, is_matched=self._supervisor.is_trusted)
         echo = result.echo[:, :count] if result else np.zeros_like(heard)
         self._frame[:, : self._hop] = self._frame[:, self._hop :]
-        self._frame[:, self._hop :][:, :count] = np.concatenate([heard - echo, echo, played])
-        hop[:microphones] -= echo
+        hop[:microphones] = left = heard - echo
+        self._frame[:, self._hop : self._hop + count] = np.concatenate([left, echo, played])
+        self._frame[:, self._hop + count :] = 0
         powers = Powers(*self._pooling @ power(self._stft.analyse(self._frame)[:, 0]))
         self._gains[start - self._hop] = self._residual.gains(powers, self._doubts(result))
 

@@ -9,7 +9,9 @@ from ghrtf_array.arrays import Floats
 REACH = 16
 """Samples that interpolation needs on either side."""
 
-_OFFSETS = np.arange(1 - REACH, REACH + 1)
+_PHASES = 1024
+_OFFSETS = np.arange(1 - REACH, REACH + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
+_TAPS = (np.sinc(_OFFSETS) * np.cos(np.pi / 2 / REACH * _OFFSETS) ** 2).astype(np.float32)
 
 
 class History:
@@ -40,6 +42,8 @@ class History:
 
     def read(self, start: int, count: int) -> Floats:
         """Return a copy (channels, count) of the samples from position `start`."""
+        if self._start <= start <= self.end - count:
+            return self._buffer[:, start - self._start : start - self._start + count].copy()
         samples = np.zeros((len(self._buffer), count), np.float32)
         first, last = max(start, self._start), min(start + count, self.end)
         if first < last:
@@ -50,7 +54,6 @@ class History:
     def interpolate(self, start: float, count: int) -> Floats:
         """Like `read`, from a fractional position, by a Hann-windowed sinc."""
         whole = math.floor(start)
-        offsets = _OFFSETS - (start - whole)
-        taps = (np.sinc(offsets) * np.cos(np.pi / 2 / REACH * offsets) ** 2).astype(np.float32)
+        taps = _TAPS[round((start - whole) * _PHASES)]
         around = self.read(whole + 1 - REACH, count + 2 * REACH - 1)
         return np.array([np.correlate(channel, taps) for channel in around])

@@ -15,6 +15,7 @@ from ghrtf_array.listen.echo.speaker_model import SpeakerModel, expand
 from ghrtf_array.listen.echo.tuning import TUNING
 
 _MOST_MISMATCH = 10.0
+_NEW_VOLUME = 0.1
 _LEAST_CLIPPING_LEVEL = 0.05
 """Below this, equal peaks come from quantisation."""
 
@@ -51,16 +52,19 @@ class EchoPath:
         self.speaker = SpeakerModel(delay, self._block, sample_rate)
         self.lead = TUNING.lead * sample_rate
         """Samples by which the room's filter begins before the strongest arrival."""
-        self.position: int | None = None
+        self.position = 0
         """Of the next hop."""
         self._emphasis = emphasis(sample_rate)
         # One sample more than the partitions span, for pre-emphasis.
         span = (TUNING.partitions + 1) * self._block + 1
-        self._aligned = np.zeros((self._channels, span), np.float32)
+        self._played = np.zeros((2, self._channels, span), np.float32)
+        """The playback on the microphones' clock: as it was given, and distorted."""
         self._errors = np.zeros((microphones, self._block), np.float32)
         self._last_error = np.zeros(microphones, np.float32)
         self._late_echo = np.zeros_like(self.room.weights[0])
+        self._ahead = np.zeros((microphones, 0), np.float32)
         self._filled, self._is_stale, self._adapts = 0, True, True
+        self._rested = 0
 
     @cached_property
     def variance(self) -> Floats:
@@ -68,22 +72,28 @@ class EchoPath:
         taps = self.room.variance.reshape(TUNING.partitions, self._channels, -1).mean(axis=1)
         return taps[:, :: TUNING.block_hops].repeat(TUNING.block_hops, axis=0) / TUNING.block_hops
 
+    def delay_at(self, position: int) -> float:
+        """Return the delay, in samples, that drift leads to at a position."""
+        return self.speaker.delay + self.speaker.drift * (position - self.position)
+
     def seek(self, position: int, delay: float | None = None) -> None:
         """Go to a position, and there take `delay`, or else the one that drift has led to."""
         if delay is None and position == self.position:
             return
-        if self.position is not None:
-            self.speaker.advance(max(position - self.position, 0))
-        if delay is not None:
+        if delay is None:
+            self.speaker.advance(position - self.position)
+        else:
             self.speaker.jump(delay)
+        self._rested = TUNING.rest
         self.position, self._filled, self._is_stale = position, 0, True
 
     def cancel(self, microphones: History, playback: History, *, adapts: bool = True) -> Cancelled:
         """Predict the echo in the hop that `seek` chose, and go on to the next."""
-        assert self.position is not None
         around = microphones.read(self.position - 1, self._hop + 1)
-        self._align(playback, self.position)
-        echo = _as_recorded(self._predict(), around[:, 1:])
+        if not self._ahead.size or self._is_stale:
+            self._ahead = self._predict(self._align(playback))
+        echo = _as_recorded(self._ahead[:, : self._hop], around[:, 1:])
+        self._ahead = self._ahead[:, self._hop :]
         heard = emphasised(around, self._emphasis)
         around[:, 1:] -= echo
         around[:, 0] = around[:, 1] if self._is_stale else self._last_error
@@ -95,43 +105,50 @@ class EchoPath:
         self._filled = (self._filled + self._hop) % self._block
         self.position += self._hop
         self.speaker.advance(self._hop)
-        if self._adapts and not self._filled:
-            self._adapt()
         removed = heard - errors
         excess = float(np.vdot(errors, removed)) / (float(np.vdot(removed, removed)) + TINY)
+        if self._adapts and not self._filled:
+            # A settled path has little to learn, and learning is most of the cost.
+            self._rested += 1
+            if self._rested > TUNING.rest or abs(excess) > _NEW_VOLUME or self.room.is_changing:
+                self._rested = 0
+                self._adapt()
         energies = float(np.vdot(heard, heard)), float(np.vdot(errors, errors))
         return Cancelled(echo, *energies, min(excess**2, _MOST_MISMATCH))
 
-    def _align(self, playback: History, position: int) -> None:
-        """Resample the playback on to the microphones' clock, as far as the end of this hop."""
+    def _align(self, playback: History) -> int:
+        """Resample as many hops of this block as have been played, or one. Return their length."""
         hop, block, speaker = self._hop, self._block, self.speaker
         if not self._filled:
-            self._aligned[:, :-block] = self._aligned[:, block:]
-            self._aligned[:, -block:] = 0
-        here = self._aligned.shape[1] - block + self._filled
+            self._played[..., :-block] = self._played[..., block:]
+            self._played[..., -block:] = 0
+        here = self._played.shape[-1] - block + self._filled
         lag = speaker.delay - self.lead + speaker.drift * hop / 2
-        if self._is_stale:
-            for back in range(hop, here, hop):
-                start = position - back - lag + speaker.drift * back
-                self._aligned[:, here - back :][:, :hop] = playback.interpolate(start, hop)
-        # With so short a lag, the hop before was read when its end had not yet been played.
-        back = hop if lag < REACH else 0
-        fresh = playback.interpolate(position - back - lag, back + hop)
-        self._aligned[:, here - back : here + hop] = fresh
+        ahead = min(hop + max(int((lag - REACH) // hop), 0) * hop, block - self._filled)
+        # With a short lag, the hop before was read when its end had not yet been played.
+        back = here - 1 if self._is_stale else hop if lag < REACH else 0
+        given, distorted = self._played[..., here - back : here + ahead]
+        for first in range(-back, ahead, hop):
+            start = self.position + first - lag - speaker.drift * first
+            given[:, back + first : back + first + hop] = playback.interpolate(start, hop)
+        distorted[:] = speaker.distort(given)
+        return ahead
 
-    def _predict(self) -> Floats:
+    def _predict(self, frames: int) -> Floats:
+        """Return the echo (microphones, frames) from here on in this block."""
         newest, older = slice(self._channels), slice(self._channels, None)
         if self._filled:
-            spectra = fft.rfft(self.speaker.distort(self._aligned[:, -2 * self._block :]))
+            spectra = fft.rfft(self._played[1, :, -2 * self._block :])
         else:
-            spectra = self._spectra(self.speaker.distort(self._aligned[:, 1:]))
+            spectra = self._spectra(self._played[1, :, 1:])
             self._late_echo = self.room.convolve(spectra[older], older)
-        echo = fft.irfft(self._late_echo + self.room.convolve(spectra[newest], newest))
-        return echo[:, self._block + self._filled :][:, : self._hop]
+        echo = self.room.convolve(spectra[newest], newest)
+        echo += self._late_echo
+        return fft.irfft(echo)[:, self._block + self._filled :][:, :frames]
 
     def _adapt(self) -> None:
         # Pre-emphasis whitens speech, whose low harmonics would leak into every other bin.
-        terms = self._spectra(emphasised(expand(self._aligned), self._emphasis))
+        terms = self._spectra(emphasised(expand(self._played[0]), self._emphasis))
         # The loudspeaker is watched through one microphone: the live one with the most echo.
         left = energy(self._errors)
         strengths = energy(self.room.weights[0])

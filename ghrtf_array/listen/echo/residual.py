@@ -22,6 +22,7 @@ _STRETCHES = 8
 _NOISE_MEMORY, _NOISE_BIAS = 0.7, 2.5
 _NEIGHBOURS = 9
 """Bins that are pooled where one alone is too noisy."""
+_LEARN_EVERY = 3
 _LEAK_LIMITS = (0.03, 1000.0)
 
 
@@ -61,7 +62,8 @@ class ResidualEcho:
         self._leak = np.ones(len(frequencies), np.float32)
         self._model = np.zeros(len(frequencies), np.float32)
         self._worst = np.zeros(len(frequencies), np.float32)
-        self._hangover = 0
+        self._echo = np.zeros(len(frequencies), np.float32)
+        self._mismatch, self._hangover, self._frames = 0.0, 0, 0
 
     def gains(self, powers: Powers, doubts: Doubts | None) -> Floats:
         """Return the next frame's amplitude gains (bins,)."""
@@ -69,14 +71,18 @@ class ResidualEcho:
         self._played[0] = powers.playback
         self._coupling.add(powers.left + powers.echo, powers.playback)
         noise = self._noise.update(powers.left)
+        self._echo = np.maximum(powers.echo, TUNING.tail_decay * self._echo)
         residual = self._expected(powers.echo, doubts) if doubts else self._worst_case()
         if residual is None:
             return np.zeros_like(noise)
         both = residual + noise
-        clear = powers.left[self._band] > TUNING.clear_margin * both[self._band]
+        # A sudden change of path leaves more than the model knows, but only where the echo is.
+        bar = TUNING.clear_margin * both + TUNING.changed_share * self._echo
+        clear = (powers.left > bar)[self._band]
         is_clear = np.count_nonzero(clear) > TUNING.clear_share * len(clear)
         self._hangover = TUNING.hangover if is_clear else max(self._hangover - 1, 0)
-        if doubts:
+        self._frames += 1
+        if doubts and self._frames % _LEARN_EVERY == 0:
             self._learn(powers.left > both, residual / both)
         if self._hangover:
             return np.maximum(1 - TUNING.margin * residual / (powers.left + np.float32(TINY)), 0)
@@ -86,12 +92,15 @@ class ResidualEcho:
     def _expected(self, echo: Floats, doubts: Doubts) -> Floats:
         played = self._played[min(doubts.age, _DELAY_HOPS) :][:_FILTER_HOPS]
         misalignment = np.einsum("hf,hf->f", doubts.variance, played)
-        in_band = echo[self._band]
-        spread = TUNING.spread * float(in_band.sum()) / len(in_band)
+        spread = TUNING.spread * float(echo.sum()) / len(echo)
         model = misalignment + TUNING.echo_share * (echo + spread)
         self._model = np.maximum(model, TUNING.tail_decay * self._model)
         self._worst[:] = 0
-        return self._leak * self._model + doubts.mismatch * echo
+        self._mismatch = max(doubts.mismatch, TUNING.tail_decay * self._mismatch)
+        # The cube of sound above a third of the Nyquist frequency aliases in the model alone.
+        treble = self._echo[len(echo) // 3 :]
+        aliasing = TUNING.aliasing * float(treble.sum()) / len(treble)
+        return self._leak * self._model + self._mismatch * self._echo + aliasing
 
     def _worst_case(self) -> Floats | None:
         loudest = self._played[:_DELAY_HOPS].max(axis=0)

@@ -33,6 +33,8 @@ class RoomFilter:
         """(taps, bins) the expected squared error of the weights."""
         self.response_power = np.zeros_like(self.variance)
         """(taps, bins) the squared weights, averaged over the microphones."""
+        self.is_changing = True
+        """Whether the filter is young, or the path is on the move."""
         self._prior = self.variance.copy()
         self._trend = np.zeros_like(self.weights)
         self._noise = np.zeros(block + 1, np.float32)
@@ -41,7 +43,11 @@ class RoomFilter:
 
     def convolve(self, playback: Complexes, taps: slice) -> Complexes:
         """Return the echo (microphones, bins) through some taps, of their playback (taps, bins)."""
-        return (self.weights[taps] * playback[:, None]).sum(axis=0)
+        weights = self.weights[taps]
+        echo = weights[0] * playback[0]
+        for weight, spectrum in zip(weights[1:], playback[1:], strict=True):
+            echo += weight * spectrum
+        return echo
 
     def adapt(self, playback: Complexes, errors: Floats) -> None:
         """Learn from playback (taps, bins), and the errors (microphones, block) that it left.
@@ -62,7 +68,12 @@ class RoomFilter:
             self._lessons.clear()
         self.response_power = _mean_power(self.weights)
         self.variance *= 1 - TUNING.information * learned
-        self.variance += self._process_noise(update)
+        movement = TUNING.trend_weight * self._movement(update)
+        moved, unsure = (
+            float(np.vdot(each, power(playback))) for each in (movement, self.variance)
+        )
+        self.is_changing = is_young or moved > TUNING.changing * unsure
+        self.variance += TUNING.process_noise * self.response_power + movement
         np.minimum(self.variance, self._prior + self.response_power, out=self.variance)
 
     def scale(self, gain: float) -> None:
@@ -105,12 +116,11 @@ class RoomFilter:
     def _spectra(self, errors: Floats) -> Complexes:
         return fft.rfft(np.concatenate([np.zeros_like(errors), errors], axis=1))
 
-    def _process_noise(self, update: Complexes) -> Floats:
+    def _movement(self, update: Complexes) -> Floats:
         """Updates due to noise cancel out, while those after a change of path add up."""
         self._trend *= np.float32(TUNING.trend_memory)
         self._trend += update
-        trend = (1 - TUNING.trend_memory) ** 2 * _mean_power(self._trend)
-        return TUNING.process_noise * self.response_power + TUNING.trend_weight * trend
+        return (1 - TUNING.trend_memory) ** 2 * _mean_power(self._trend)
 
 
 def _mean_power(spectra: Complexes) -> Floats:

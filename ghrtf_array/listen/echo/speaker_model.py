@@ -80,8 +80,10 @@ class SpeakerModel:
         covariance = np.linalg.solve(np.eye(len(score)) + covariance @ information, covariance)
         self._covariance = (covariance + covariance.T) / 2
         step = self._covariance @ score
-        self.drift = min(max(self.drift + step[_DRIFT], -TUNING.most_drift), TUNING.most_drift)
-        self.delay += step[_DELAY]
+        self.drift = min(
+            max(self.drift + float(step[_DRIFT]), -TUNING.most_drift), TUNING.most_drift
+        )
+        self.delay += float(step[_DELAY])
         self.curve[1:] += step[_CURVE]
         return 1 + min(max(float(step[_GAIN]), -_LARGEST_GAIN_STEP), _LARGEST_GAIN_STEP)
 

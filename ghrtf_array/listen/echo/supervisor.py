@@ -46,8 +46,11 @@ class Supervisor:
         """Stop trusting the path until it is seen to cancel again."""
         self.is_trusted, self._heard, self._left = False, 0.0, 0.0
 
-    def cancel(self, start: int, *, adapts: bool) -> Cancelled | None:
-        """Return the echo in the hop from position `start`, if a path is known."""
+    def cancel(self, start: int, *, adapts: bool, hurries: bool) -> Cancelled | None:
+        """Return the echo in the hop from position `start`, if a path is known.
+
+        Unless it `hurries` it seldom searches, which suits a playback that may never match.
+        """
         self._hops += 1
         result = None
         if self.path:
@@ -58,7 +61,9 @@ class Supervisor:
         if result:
             self._judge(result)
         if not self.is_trusted and self._hops >= self._next_search:
-            self._next_search = self._hops + TUNING.search_every
+            self._next_search = self._hops + (
+                TUNING.search_every if hurries else TUNING.trial_every
+            )
             result = self._try_others() or result
         return result
 

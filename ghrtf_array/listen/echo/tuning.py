@@ -25,6 +25,8 @@ class Tuning:
     information: float = 0.47  # ...and so teach half as much. Variances need it below 0.5.
     trend_memory: float = 0.85  # What a block leaves of the mean update.
     trend_weight: float = 30.0  # Process noise, over the square of that mean.
+    changing: float = 0.08  # Process noise, over the variance, that shows a change of path.
+    rest: int = 2  # Without one, this many blocks are passed over between updates.
     young_blocks: int = 64  # For this many blocks, a new filter...
     rehearsals: int = 3  # ...also learns again from this many past ones.
 
@@ -51,20 +53,23 @@ class Tuning:
     trial_every: int = 12  # Hops between trials of a new path.
     trial_gain: float = 0.5  # A new path must leave less than this of what the old one left.
     cancelled: float = 0.25  # Output over input below which the path is known to be right.
+    restart: float = 0.25  # Seconds of silence after which the latency may be another.
     patience: float = 5.0  # Seconds of playback with no match, before a warning.
 
     # The residual echo, and the gains that hide it.
     tail_decay: float = 0.75  # Left of the room's echo after a hop, at an RT60 of 0.8 s.
     echo_share: float = 1e-3  # Of the echo, that is at first expected to be left.
-    spread: float = 0.03  # Of the echo's mean over frequency, that distortion puts in any bin.
-    leak_step: float = 0.1  # The share by which a hop corrects the estimate...
-    leak_step_in_speech: float = 0.005  # ...or this, while a person talks.
+    spread: float = 0.05  # Of the echo's mean over frequency, that distortion puts in any bin.
+    aliasing: float = 5e-4  # The same of its treble, whatever the leak.
+    leak_step: float = 0.3  # The share by which an update corrects the estimate...
+    leak_step_in_speech: float = 0.015  # ...or this, while a person talks.
     leak_quantile: float = 0.7  # Of the residual, that the estimate follows.
     margin: float = 4.0  # Over-subtraction of the estimate.
     margin_alone: float = 3.0  # The same against the noise, while nobody is talking.
     clear_margin: float = 8.0  # A cell this far above the residual and the noise is a person's...
+    changed_share: float = 0.2  # ...if it also exceeds this share of the echo...
     clear_share: float = 0.1  # ...and a person is talking if this share of the band's cells are.
-    hangover: int = 8  # Hops for which that is remembered.
+    hangover: int = 20  # Hops for which that is remembered.
 
 
 TUNING = Tuning()
