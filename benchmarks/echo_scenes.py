@@ -43,7 +43,13 @@ class Place:
         return _model(is_measured=self.rt60 is None)
 
 
-TUNING_PLACES = (Place(0, 1, 17.5, 0.3), Place(2, 3, 20, 0.5), Place(1, 2, 17.5, azimuth=0))
+TUNING_PLACES = (
+    Place(0, 1, 17.5, 0.3),
+    Place(2, 3, 20, 0.5),
+    Place(1, 2, 17.5, azimuth=0),
+    Place(3, 0, 20, azimuth=120),
+    Place(0, 3, 20, azimuth=240),
+)
 SIMULATED = (Place(4, 5, 15, 0.25), Place(6, 7, 17.5, 0.4), Place(8, 9, 20, 0.6))
 MEASURED = (
     Place(5, 8, 15, azimuth=60),

@@ -127,7 +127,7 @@ class EchoCanceller:
         microphones, start, count = self._shape[0], self._microphones.end, hop.shape[1]
         clean = hop
         if not -_LOUDEST <= hop.min() <= hop.max() <= _LOUDEST:
-            is_valid = (np.abs(hop) <= _LOUDEST).all(axis=1, keepdims=True)
+            is_valid = np.abs(hop).max(axis=1, keepdims=True) <= _LOUDEST
             clean = np.where(is_valid, hop, np.float32(0))
             if not is_valid[microphones:].all():
                 self._lose_playback(count)

@@ -1,7 +1,6 @@
 """One hypothesis of how the playback reaches the microphones: a loudspeaker, then a room."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from ghrtf_array.listen.echo.tuning import TUNING
 
 _MOST_MISMATCH = 10.0
 _NEW_VOLUME = 0.1
+"""An error in the echo's amplitude that calls for learning at once."""
 _LEAST_CLIPPING_LEVEL = 0.05
 """Below this, equal peaks come from quantisation."""
 
@@ -52,6 +52,8 @@ class EchoPath:
         self.speaker = SpeakerModel(delay, self._block, sample_rate)
         self.lead = TUNING.lead * sample_rate
         """Samples by which the room's filter begins before the strongest arrival."""
+        self.variance = self._variance_by_hop()
+        """(hops, STFT bins) the share of each past hop's playback that misalignment leaves."""
         self.position = 0
         """Of the next hop."""
         self._emphasis = emphasis(sample_rate)
@@ -65,12 +67,6 @@ class EchoPath:
         self._ahead = np.zeros((microphones, 0), np.float32)
         self._filled, self._is_stale, self._adapts = 0, True, True
         self._rested = 0
-
-    @cached_property
-    def variance(self) -> Floats:
-        """(hops, STFT bins) the share of each past hop's playback that misalignment leaves."""
-        taps = self.room.variance.reshape(TUNING.partitions, self._channels, -1).mean(axis=1)
-        return taps[:, :: TUNING.block_hops].repeat(TUNING.block_hops, axis=0) / TUNING.block_hops
 
     def delay_at(self, position: int) -> float:
         """Return the delay, in samples, that drift leads to at a position."""
@@ -156,9 +152,14 @@ class EchoPath:
         echoes = (terms * self.room.weights[:, best]).sum(axis=1)
         playback = real_times(self.speaker.curve[None], terms)[0]
         self.room.adapt(playback, self._errors)
-        vars(self).pop("variance", None)
+        self.variance = self._variance_by_hop()
         if left[best] > 0:
             self.room.scale(self.speaker.adapt(echoes, self._errors[best]))
+
+    def _variance_by_hop(self) -> Floats:
+        hops = TUNING.block_hops
+        taps = self.room.variance[:, ::hops].reshape(TUNING.partitions, self._channels, -1)
+        return np.repeat(taps.mean(axis=1) / hops, hops, axis=0)
 
     def _spectra(self, samples: Floats) -> Complexes:
         """Return the taps' spectra (..., taps, bins) of samples (..., channels, blocks)."""

@@ -63,7 +63,8 @@ class ResidualEcho:
         self._model = np.zeros(len(frequencies), np.float32)
         self._worst = np.zeros(len(frequencies), np.float32)
         self._echo = np.zeros(len(frequencies), np.float32)
-        self._mismatch, self._hangover, self._frames = 0.0, 0, 0
+        self._mismatch = 0.0
+        self._run = self._hangover = self._frames = 0
 
     def gains(self, powers: Powers, doubts: Doubts | None) -> Floats:
         """Return the next frame's amplitude gains (bins,)."""
@@ -76,11 +77,7 @@ class ResidualEcho:
         if residual is None:
             return np.zeros_like(noise)
         both = residual + noise
-        # A sudden change of path leaves more than the model knows, but only where the echo is.
-        bar = TUNING.clear_margin * both + TUNING.changed_share * self._echo
-        clear = (powers.left > bar)[self._band]
-        is_clear = np.count_nonzero(clear) > TUNING.clear_share * len(clear)
-        self._hangover = TUNING.hangover if is_clear else max(self._hangover - 1, 0)
+        self._detect_person(powers.left, both)
         self._frames += 1
         if doubts and self._frames % _LEARN_EVERY == 0:
             self._learn(powers.left > both, residual / both)
@@ -88,6 +85,16 @@ class ResidualEcho:
             return np.maximum(1 - TUNING.margin * residual / (powers.left + np.float32(TINY)), 0)
         # Nobody is talking, so pass only the cells in which the noise drowns the residual.
         return 1 - np.minimum(TUNING.margin_alone * residual, noise) / noise
+
+    def _detect_person(self, left: Floats, expected: Floats) -> None:
+        bar, share = TUNING.clear_margin * expected, TUNING.share_to_continue
+        if not self._hangover:
+            # A sudden change of path leaves more than the model knows, but only where the echo is.
+            bar, share = bar + TUNING.changed_share * self._echo, TUNING.share_to_start
+        clear = (left > bar)[self._band]
+        self._run = self._run + 1 if np.count_nonzero(clear) > share * len(clear) else 0
+        is_talking = self._run >= (1 if self._hangover else TUNING.frames_to_start)
+        self._hangover = TUNING.hangover if is_talking else max(self._hangover - 1, 0)
 
     def _expected(self, echo: Floats, doubts: Doubts) -> Floats:
         played = self._played[min(doubts.age, _DELAY_HOPS) :][:_FILTER_HOPS]

@@ -15,6 +15,7 @@ from ghrtf_array.listen.echo.tuning import TUNING
 _LEAKAGE = np.sinc(np.arange(-15, 16) / 2) ** 2 / 2
 """How errors spread between bins, because they fill only half of the FFT."""
 _NEW_VOLUME = 0.15
+"""A change of amplitude that makes past blocks unfit to learn from."""
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 """Its multiples spread evenly over any number of past blocks."""
 

@@ -64,12 +64,14 @@ class Tuning:
     leak_step: float = 0.3  # The share by which an update corrects the estimate...
     leak_step_in_speech: float = 0.015  # ...or this, while a person talks.
     leak_quantile: float = 0.7  # Of the residual, that the estimate follows.
-    margin: float = 4.0  # Over-subtraction of the estimate.
+    margin: float = 2.5  # Over-subtraction of the estimate.
     margin_alone: float = 3.0  # The same against the noise, while nobody is talking.
-    clear_margin: float = 8.0  # A cell this far above the residual and the noise is a person's...
-    changed_share: float = 0.2  # ...if it also exceeds this share of the echo...
-    clear_share: float = 0.1  # ...and a person is talking if this share of the band's cells are.
-    hangover: int = 20  # Hops for which that is remembered.
+    clear_margin: float = 6.0  # A cell this far above the residual and the noise is a person's.
+    share_to_start: float = 0.05  # Of the band's cells, that show that a person has begun...
+    changed_share: float = 0.2  # ...if they also exceed this share of the echo.
+    frames_to_start: int = 3  # In a row, as the click of an underrun reaches two.
+    share_to_continue: float = 0.04  # Of the cells, that show that the person is still talking.
+    hangover: int = 40  # Hops for which that is remembered.
 
 
 TUNING = Tuning()

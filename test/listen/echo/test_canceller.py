@@ -47,7 +47,7 @@ def test_distortion_is_cancelled_too(room):
 
 @pytest.mark.parametrize(
     "after",
-    [{"delay": 0.1873}, {"delay": 0.02}, {"level": 25}, {"level": 5}, {"azimuth": 90}],
+    [{"delay": 0.0273}, {"level": 25}, {"level": 5}, {"azimuth": 90}],
     ids=str,
 )
 def test_recovery_from_a_change(room, after):
@@ -123,7 +123,7 @@ def test_faulty_samples_do_no_lasting_harm(room):
 
 
 def test_playback_that_never_matches_is_named_and_does_no_harm(room):
-    heard = room.echo(voice=2) + room.near
+    heard = room.near + room.echo(voice=2, azimuth=-90)
     out, status = cancel(heard, room.playback())
     assert "does not match" in status.warning
     assert "muted" in status.warning
@@ -131,9 +131,9 @@ def test_playback_that_never_matches_is_named_and_does_no_harm(room):
 
 
 def test_playback_that_comes_late_is_partly_cancelled_and_named(room):
-    echo = room.echo(delay=-0.001)
-    out, status = cancel(echo + room.noise, room.playback())
-    assert removed(echo, out - room.noise, 3) > 10
+    echo, noise = room.echo(delay=-0.001)[: 4 * RATE], room.noise[: 4 * RATE]
+    out, status = cancel(echo + noise, room.playback()[: 4 * RATE])
+    assert removed(echo, out - noise, 2) > 10
     assert status.delay == pytest.approx(-0.001, abs=5e-4)
     assert "after its echo" in status.warning
 

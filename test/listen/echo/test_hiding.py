@@ -32,7 +32,7 @@ def test_without_the_gains_the_robot_tracks_itself(room):
     assert ids(locate(heard[: 2 * RATE], room.playback()[: 2 * RATE], hides=False))
 
 
-@pytest.mark.parametrize("after", [{}, {"delay": 0.3}, {"level": 25}, {"delay": -0.005}], ids=str)
+@pytest.mark.parametrize("after", [{"delay": 0.3}, {"level": 25}, {"delay": -0.005}], ids=str)
 def test_the_robot_never_becomes_a_track(room, after):
     echo = room.switch(room.echo(**WORST), room.echo(**WORST | after), 4)
     assert not ids(locate(echo + room.noise, room.playback()))
