@@ -63,7 +63,7 @@ class ResidualEcho:
         self._model = np.zeros(len(frequencies), np.float32)
         self._worst = np.zeros(len(frequencies), np.float32)
         self._echo = np.zeros(len(frequencies), np.float32)
-        self._mismatch = 0.0
+        self._mismatch, self._was_trusted = 0.0, False
         self._run = self._hangover = self._frames = 0
 
     def gains(self, powers: Powers, doubts: Doubts | None) -> Floats:
@@ -73,6 +73,9 @@ class ResidualEcho:
         self._coupling.add(powers.left + powers.echo, powers.playback)
         noise = self._noise.update(powers.left)
         self._echo = np.maximum(powers.echo, TUNING.tail_decay * self._echo)
+        if self._was_trusted and not doubts:
+            self._hangover = 0  # What passed for a person was probably the path failing.
+        self._was_trusted = doubts is not None
         residual = self._expected(powers.echo, doubts) if doubts else self._worst_case()
         if residual is None:
             return np.zeros_like(noise)
@@ -107,7 +110,11 @@ class ResidualEcho:
         # The cube of sound above a third of the Nyquist frequency aliases in the model alone.
         treble = self._echo[len(echo) // 3 :]
         aliasing = TUNING.aliasing * float(treble.sum()) / len(treble)
-        return self._leak * self._model + self._mismatch * self._echo + aliasing
+        wrong = self._echo
+        if self._mismatch > TUNING.jump_mismatch:
+            # After a jump the microphones hear other harmonics than were predicted.
+            wrong = ndimage.maximum_filter1d(wrong, _NEIGHBOURS)
+        return self._leak * self._model + self._mismatch * wrong + aliasing
 
     def _worst_case(self) -> Floats | None:
         loudest = self._played[:_DELAY_HOPS].max(axis=0)

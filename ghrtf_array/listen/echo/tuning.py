@@ -61,6 +61,7 @@ class Tuning:
     echo_share: float = 1e-3  # Of the echo, that is at first expected to be left.
     spread: float = 0.05  # Of the echo's mean over frequency, that distortion puts in any bin.
     aliasing: float = 5e-4  # The same of its treble, whatever the leak.
+    jump_mismatch: float = 0.1  # A share of the echo left that suggests a jump of the delay.
     leak_step: float = 0.3  # The share by which an update corrects the estimate...
     leak_step_in_speech: float = 0.015  # ...or this, while a person talks.
     leak_quantile: float = 0.7  # Of the residual, that the estimate follows.
