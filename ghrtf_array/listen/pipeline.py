@@ -53,9 +53,9 @@ class Listener:
     """One front end, then the stages that have options. Not thread-safe.
 
     `locate` finds and tracks sources, a little over 10 times a second. `beam` listens to the
-    talker who has the attention or, with `per_track`, to each track. `voices` separates the talkers,
-    and finds their utterances. No result depends on the size of a push. Audio is aligned with the
-    input; beams come at most 36 ms after it, and voices 68 ms.
+    talker who has the attention or, with `per_track`, to each track. `voices` separates the
+    talkers, and finds their utterances. No result depends on the size of a push. Audio is aligned
+    with the input; beams come at most 36 ms after it, and voices 68 ms.
     """
 
     def __init__(

@@ -60,7 +60,7 @@ class History:
             live.channels,
             slice(start - first, stop + 1 - first),
             list(priors.values()),
-            [live.learned.get(talker) for talker in (*priors, 0)],
+            [*map(live.shape_of, priors), live.shape_of(None)],
             live.wpe.correlations,
             self._frequencies,
             self._frame_seconds,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ghrtf_array.algebra import mean_power
 from ghrtf_array.arrays import Complexes, Floats, Indices
-from ghrtf_array.listen.voice.mixture import Learned, Mixture, mvdr_weights, scatter, unit_cells
+from ghrtf_array.listen.voice.mixture import Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import dereverberate
@@ -25,9 +25,10 @@ class Stretch:
     """Which of the frames are the utterance's."""
     priors: Sequence[Prior]
     """The talker's, and then those of the others."""
-    learned: Sequence[Learned | None]
-    """What the live mixture knows of each of them, and last of the background."""
+    shapes: Sequence[Complexes | float]
+    """The live mixture's sum for each of them, or 0, and last that for the background."""
     correlations: Complexes
+    """The live WPE's."""
     frequencies: Floats
     frame_seconds: float
 
@@ -35,33 +36,24 @@ class Stretch:
         """Return the talker's spectra (frames, bins), by WPE, a cACGMM and MVDR."""
         spectra, own = self._spectra(), self.priors[0]
         low = spectra[: np.searchsorted(self.frequencies, TUNING.wpe_top)]
-        low[:] = dereverberate(low, TUNING.wpe_second_lags, self.correlations)
+        low[:] = dereverberate(low, self.correlations)
         cells, amplitudes = unit_cells(spectra)
         band = slice(*np.searchsorted(self.frequencies, TUNING.share_band))
-        nothing = Learned(0 * own.diffuse, 0 * own.diffuse)
-        known = [each or nothing for each in self.learned]
-        background = TUNING.background_prior * own.diffuse + TUNING.inherited * known[-1].shape
-        expected = np.stack(
-            [
-                TUNING.talker_prior * prior.shape(background) + TUNING.inherited * each.shape
-                for prior, each in zip(self.priors, known[:-1], strict=True)
-            ]
-            + [background]
-        )
+        *talkers, background = (TUNING.inherited * shape for shape in self.shapes)
+        background = background + TUNING.background_prior * own.diffuse
+        talkers = [
+            shape + TUNING.talker_prior * prior.shape(background)
+            for prior, shape in zip(self.priors, talkers, strict=True)
+        ]
+        expected = np.stack([*talkers, background])
         masks, weights = Mixture(expected, band).expect(cells)
         for _ in range(TUNING.rounds):
             shapes = expected + scatter(cells, self.frame_seconds * weights)
             masks, weights = Mixture(shapes, band).expect(cells)
-        shares = np.stack([masks[0], masks[1:].sum(axis=0)])
-        target, interference = scatter(cells, self.frame_seconds * shares * amplitudes)
-        target = target + TUNING.inherited_covariance * known[0].covariance
-        interference = interference + TUNING.inherited_covariance * sum(
-            k.covariance for k in known[1:]
-        )
+        target, interference = scatter(cells, np.stack([masks[0], 1 - masks[0]]) * amplitudes)
         target = target + TUNING.second_direct_prior * mean_power(interference) * own.direct
         beam = mvdr_weights(target, interference, own, TUNING.second_caution)
-        gains = np.maximum(masks[0, :, self.wanted], TUNING.second_least_mask)
-        return (gains * (spectra[:, self.wanted] @ beam.conj()[..., None])[..., 0]).T
+        return (spectra[:, self.wanted] @ beam.conj()[..., None])[..., 0].T
 
     def beam(self) -> Complexes:
         """Return the same by a superdirective beam alone, which costs almost nothing."""

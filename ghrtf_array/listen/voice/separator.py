@@ -45,10 +45,11 @@ class Separator:
         self._unlearned: list[tuple[Complexes, Floats, Floats, Floats]] = []
         self._seconds = 0.0
 
-    @property
-    def learned(self) -> dict[int, Learned]:
-        """What has been heard of each talker, and under 0 of the background. It will not change."""
-        return {0: self._background, **self._talkers}
+    def shape_of(self, talker: int | None) -> Complexes | float:
+        """Return the M-step's sum so far for a talker, or the background. It never changes."""
+        if talker is None:
+            return self._background.shape
+        return self._talkers[talker].shape if talker in self._talkers else 0.0
 
     def place(self, talker: int, direction: Floats) -> None:
         """Say where a talker, who may be new, is now: a unit vector (3,) in the head's frame."""

@@ -15,8 +15,7 @@ class VoiceTuning:
 
     # Weighted prediction error.
     wpe_top: float = 6000.0  # Hz; above it rooms ring too briefly to matter.
-    wpe_lags: int = 2  # Past frames that predict the reverberation, live...
-    wpe_second_lags: int = 3  # ...and in the second pass.
+    wpe_lags: int = 2  # Past frames that predict the reverberation.
     wpe_floor: float = 1e-3  # The least variance of a cell, over its bin's mean.
     wpe_loading: float = 1e-4  # Diagonal loading, over the mean eigenvalue.
     wpe_warm_up: float = 5.0  # The loading is doubled with this much sound, and far more with less.
@@ -42,17 +41,13 @@ class VoiceTuning:
     caution: float = 0.3  # Its diffuse loading, times the seconds heard: early filters are gentle.
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
-    least_mask: float = 0.3  # The post-filter's floor, as an amplitude.
+    least_mask: float = 0.3  # The live post-filter's floor, as an amplitude.
 
     # The second pass.
-    mode: int = 0
-    wl: float = 1e-4
-    rounds: int = 3  # Of expectation maximisation.
+    rounds: int = 2  # Of expectation maximisation.
     inherited: float = 0.3  # How much of the live mixture's statistics it starts from.
-    inherited_covariance: float = 0.0
     second_direct_prior: float = 1e-4  # The direct sound that is credited, over the interference.
     second_caution: float = 0.003  # The diffuse loading of its interference.
-    second_least_mask: float = 1.0  # The floor of its post-filter.
     stretch: float = 4.0  # The most of an utterance that one filter serves...
     stretch_turn: float = 25.0  # ...unless somebody moves this far first.
     context: float = 1.0  # What is heard on either side of that.

@@ -7,20 +7,19 @@ prediction is fitted with each cell weighted by the inverse of its power, and is
 import numpy as np
 
 from ghrtf_array.algebra import TINY, adjoint, energy, mean_power
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Complexes
 from ghrtf_array.listen.voice.tuning import TUNING
 
 
-def dereverberate(spectra: Complexes, lags: int, live: Complexes | None = None) -> Complexes:
-    """Return spectra (bins, frames, mics) less their reverberation, by one iteration of WPE."""
-    frames = spectra.shape[1]
+def dereverberate(spectra: Complexes, correlations: Complexes) -> Complexes:
+    """Return spectra (bins, frames, mics) less their reverberation, by an `OnlineWpe`'s statistics.
+
+    Those cover more sound than a short utterance does, on which a fit would remove speech as well.
+    """
+    lags, frames = TUNING.wpe_lags, spectra.shape[1]
     padded = np.pad(spectra, ((0, 0), (lags, 0), (0, 0)))
     past = np.concatenate([padded[:, lags - lag :][:, :frames] for lag in range(1, lags + 1)], 2)
-    variance = energy(spectra)
-    correlations = _correlations(past, spectra, variance, variance.mean(axis=1, keepdims=True))
-    if TUNING.mode:
-        correlations = live + (TUNING.mode - 1) * correlations
-    return spectra - past @ _predictor(correlations, TUNING.wl)
+    return spectra - past @ _predictor(correlations, TUNING.wpe_loading)
 
 
 class OnlineWpe:
@@ -35,6 +34,7 @@ class OnlineWpe:
         self._filled = 0
         self._filter = np.zeros((bins, taps, microphones), np.complex64)
         self.correlations = np.zeros((bins, taps, taps + microphones), np.complex64)
+        """The weighted normal equations, side by side. The array is replaced, never changed."""
         self._level = np.zeros((bins, 1), np.float32)
         self._seconds = 0.0
 
@@ -57,21 +57,13 @@ class OnlineWpe:
         self._level += (
             (self._variance.mean(1, keepdims=True) - self._level) * seconds / self._seconds
         )
-        past, present = np.split(self._block, [self._past.shape[2]], axis=2)
-        self.correlations = kept * self.correlations + _correlations(
-            past, present, self._variance, self._level
-        )
+        # Digital silence says nothing of the room, but would get the greatest weight of all.
+        floor = TUNING.wpe_floor * self._level + 1e6 * TINY
+        weights = self._block[:, :, -1].any(axis=0) / (self._variance + floor)
+        past = self._block[..., : self._past.shape[2]] * weights[..., None]
+        self.correlations = kept * self.correlations + adjoint(past) @ self._block
         loading = TUNING.wpe_loading * (1 + (TUNING.wpe_warm_up / self._seconds) ** 2)
         self._filter = _predictor(self.correlations, loading)
-
-
-def _correlations(
-    past: Complexes, present: Complexes, variance: Floats, level: Floats
-) -> Complexes:
-    """Return the weighted normal equations, side by side: (bins, taps, taps + mics)."""
-    # Digital silence says nothing of the room, but would get the greatest weight of all.
-    weights = present.any(axis=2) / (variance + (TUNING.wpe_floor * level + 1e6 * TINY))
-    return adjoint(past * weights[..., None]) @ np.concatenate([past, present], axis=2)
 
 
 def _predictor(correlations: Complexes, loading: float) -> Complexes:

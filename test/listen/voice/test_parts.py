@@ -43,10 +43,9 @@ def test_wpe_undoes_reverberation_that_is_autoregressive(online):
     ringing, heard = 0.7 * np.linalg.qr(gaussian(random, 3, 3))[0], source.copy()
     for frame in range(1, 1500):
         heard[:, frame] += heard[:, frame - 1] @ ringing
-    if online:
-        wpe = OnlineWpe(6, 3, 0.032)
-        dry = np.stack([wpe.apply(frame) for frame in heard.swapaxes(0, 1)], axis=1)
-    else:
-        dry = dereverberate(heard, 2)
+    wpe = OnlineWpe(6, 3, 0.032)
+    dry = np.stack([wpe.apply(frame) for frame in heard.swapaxes(0, 1)], axis=1)
+    if not online:
+        dry = dereverberate(heard, wpe.correlations)
     before, after = (power(each - source)[:, 500:].sum() for each in (heard, dry))
     assert after < before / 4
