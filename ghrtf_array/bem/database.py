@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
-from ghrtf_array.bem.harmonics import real_harmonics
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.mesh.surface import Surface, shortest_wavelength
+from ghrtf_array.model.harmonics import real_harmonics
 from ghrtf_array.threads import parallel_map
 
 _METHOD_VERSION = 1

@@ -18,10 +18,10 @@ from ghrtf_array.bem.boundary import BoundaryOperator, dense_system
 from ghrtf_array.bem.database import Database, Solution
 from ghrtf_array.bem.fast.basis import first_vectors, mending_vectors
 from ghrtf_array.bem.fast.reduced import Check, ReducedModel, Trial, check_trials
-from ghrtf_array.bem.harmonics import degree_needed, incident_harmonics
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.surface import Surface
+from ghrtf_array.model.harmonics import degree_needed, incident_harmonics
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.threads import one_blas_thread, parallel_map, worker_count
 

@@ -68,11 +68,11 @@ class ArrayModel:
         """
         frequencies = np.asarray(frequencies, dtype=float)
         if directions is None:
-            return self._spectra(self.responses, frequencies)
+            return self.spectra(self.responses, frequencies)
         neighbours, weights = interpolation_weights(self.directions, directions)
         used, slots = np.unique(neighbours, return_inverse=True)
         # Without its free-field phase a response varies slowly with direction, at any array size.
-        aligned = self._spectra(self.responses[used], frequencies)
+        aligned = self.spectra(self.responses[used], frequencies)
         aligned *= self._free_field(frequencies, self.directions[used]).conj()
         result = np.zeros((len(frequencies), len(directions), self.microphones), np.complex64)
         for slot, weight in zip(slots.reshape(neighbours.shape).T, weights.T, strict=True):
@@ -89,7 +89,8 @@ class ArrayModel:
             names=tuple(self.names[index] for index in chosen),
         )
 
-    def _spectra(self, responses: Floats, frequencies: Floats) -> Complexes:
+    def spectra(self, responses: Floats, frequencies: Floats) -> Complexes:
+        """Return (frequencies, n, microphones) for responses (n, microphones, taps) like these."""
         length = responses.shape[-1]
         cosines, sines = _dft(frequencies.tobytes(), length, self.sample_rate, self.delay)
         taps = responses.reshape(-1, length).T.astype(np.float32, copy=False)
@@ -124,8 +125,13 @@ def plane_waves(
 
     A point nearer the source hears it sooner, which in numpy's convention is a positive phase.
     """
-    lead = (directions @ offsets.T / speed_of_sound).astype(np.float32)
-    phase = (2 * np.pi * np.asarray(frequencies)).astype(np.float32)[:, None, None] * lead
+    return phasors(frequencies, directions @ offsets.T / speed_of_sound)
+
+
+def phasors(frequencies: Floats, leads: Floats) -> Complexes:
+    """Return exp(j w t), (frequencies, n, m), for frequencies in Hz and `leads` (n, m) in s."""
+    angular = (2 * np.pi * np.asarray(frequencies)).astype(np.float32)
+    phase = angular[:, None, None] * leads.astype(np.float32)
     # In single precision, sines and cosines take a tenth of the time of a complex exponential.
     waves = np.empty(phase.shape, np.complex64)
     waves.real, waves.imag = np.cos(phase), np.sin(phase)

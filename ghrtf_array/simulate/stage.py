@@ -10,6 +10,7 @@ from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.audio.filters import convolve, fade
 from ghrtf_array.directions import normalised, sphere_directions
 from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.point_source import PointSources
 from ghrtf_array.model.subsets import at_rows, nearest
 from ghrtf_array.simulate.room import Room
 
@@ -18,7 +19,8 @@ _RINGING = 24
 _DIFFUSE_DIRECTIONS = 600
 _DIFFUSE_SECONDS = 0.032
 _EXACT_ARRIVALS = 25
-"""Direct sound and reflections to the second order. Others take the nearest stored direction."""
+"""Direct sound and reflections to the second order. Others are plane waves, from the nearest
+stored direction."""
 _MOVING_ORDER = 1
 """Reflections up to this order follow a moving source; the rest stay at the middle of its path."""
 _MOVING_HOP_SECONDS = 0.032
@@ -69,7 +71,8 @@ class Stage:
         offsets = self.microphone_offsets
         paths = np.maximum(np.linalg.norm(source - offsets, axis=1), 0.01)
         lags = (paths - distance + offsets @ direction) / self.model.speed_of_sound
-        own = self._plane_responses(direction[None], lags[None] * self.sample_rate, exact=1)[0]
+        plane = self.model.transfer(self._frequencies, direction[None])
+        own = self._pulses(plane, direction[None], lags[None] * self.sample_rate)[0]
         return _summed(own * distance / paths, self._response(source, lowest_order=1))
 
     def hear(self, signal: Floats, response: Floats) -> Floats:
@@ -123,7 +126,11 @@ class Stage:
         delays = (paths - direct) / self.model.speed_of_sound * self.sample_rate
         whole: Indices = np.rint(delays).astype(int)
         directions, lags = normalised(images).reshape(-1, 3), (delays - whole).reshape(-1, 1)
-        pulses = self._plane_responses(directions, lags, exact=len(sources) * _EXACT_ARRIVALS)
+        exact = len(sources) * _EXACT_ARRIVALS
+        spectra = self._point_sources.transfer(directions[:exact], paths.ravel()[:exact])
+        if exact < len(directions):
+            spectra = np.concatenate([spectra, self._nearest_stored(directions[exact:])], axis=1)
+        pulses = self._pulses(spectra, directions, lags)
         pulses *= (gains * direct / paths).astype(np.float32).reshape(-1, 1, 1)
         responses = np.zeros((len(sources), whole.max() + self._taps, pulses.shape[2]), np.float32)
         for (source, _), start, pulse in zip(
@@ -144,13 +151,13 @@ class Stage:
         noises = random.standard_normal((len(times), self.model.microphones), np.float32)
         return self.diffuse(noises * envelope[:, None])
 
-    def _plane_responses(self, directions: Floats, lags: Floats, exact: int) -> Floats:
-        """Return (n, taps, microphones) for plane waves `lags` (n, 1 or mics) samples late."""
-        frequencies = fft.rfftfreq(self._taps, 1 / self.sample_rate)
-        top = min(self.sample_rate, self.model.sample_rate) / 2
-        frequencies = frequencies[frequencies < top]
+    def _pulses(self, spectra: Complexes, directions: Floats, lags: Floats) -> Floats:
+        """Return (n, taps, microphones) as built, `lags` (n, 1 or mics) samples late.
+
+        `spectra` (frequencies, n, microphones) are the model's, and are overwritten.
+        """
+        frequencies, top = self._frequencies, self._top_frequency
         gains, displacements = self._build
-        spectra = self._transfer(frequencies, directions, exact)
         delays = (lags + self.lead) / self.sample_rate
         delays = delays - directions @ displacements.T / self.model.speed_of_sound
         phases = np.multiply.outer(2 * np.pi * frequencies, delays, dtype=np.float32)
@@ -159,21 +166,29 @@ class Stage:
         spectra *= np.outer(roll_off, gains).astype(np.float32)[:, None]
         return fft.irfft(spectra.transpose(1, 0, 2), self._taps, axis=1)
 
-    def _transfer(self, frequencies: Floats, directions: Floats, exact: int) -> Complexes:
-        """Return GHRTFs: for the first `exact` directions their own, then the nearest stored."""
-        model = self.model
-        parts = [model.transfer(frequencies, directions[:exact])] if exact else []
-        if exact < len(directions):
-            near = at_rows(model, nearest(model.directions, directions[exact:]))
-            parts.append(near.transfer(frequencies))
-        return np.concatenate(parts, axis=1)
+    def _nearest_stored(self, directions: Floats) -> Complexes:
+        rows = nearest(self.model.directions, directions)
+        return at_rows(self.model, rows).transfer(self._frequencies)
+
+    @cached_property
+    def _point_sources(self) -> PointSources:
+        return PointSources(self.model, self._frequencies)
+
+    @property
+    def _top_frequency(self) -> float:
+        return min(self.sample_rate, self.model.sample_rate) / 2
+
+    @cached_property
+    def _frequencies(self) -> Floats:
+        frequencies = fft.rfftfreq(self._taps, 1 / self.sample_rate)
+        return frequencies[frequencies < self._top_frequency]
 
     @cached_property
     def _diffuse_filters(self) -> Floats:
         """(taps, microphones, microphones): the square root of the diffuse-field covariance."""
         directions = sphere_directions(_DIFFUSE_DIRECTIONS)
         taps = 2 * max(self._taps, round(_DIFFUSE_SECONDS * self.sample_rate / 2))
-        pulses = self._plane_responses(directions, np.zeros((1, 1)), exact=0)
+        pulses = self._pulses(self._nearest_stored(directions), directions, np.zeros((1, 1)))
         spectra = fft.rfft(pulses, taps, axis=1).transpose(1, 0, 2)
         powers, modes = np.linalg.eigh(spectra.conj().swapaxes(1, 2) @ spectra / len(directions))
         # Of all square roots the Hermitian one is smooth in frequency, and so short in time.

@@ -6,8 +6,8 @@ import soundfile
 from support.shapes import RADIUS, relative_error
 
 from ghrtf_array.air import speed_of_sound_at
-from ghrtf_array.bem.harmonics import degree_needed, incident_harmonics, real_harmonics
 from ghrtf_array.directions import from_angles, normalised, sphere_directions
+from ghrtf_array.model.harmonics import degree_needed, incident_harmonics, real_harmonics
 from ghrtf_array.model.ideal import free_field_model, sphere_model, sphere_pressure
 
 FRONT, BACK = np.array([[1.0, 0, 0]]), np.array([[-1.0, 0, 0]])

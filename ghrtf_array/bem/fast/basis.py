@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
 from ghrtf_array.arrays import Complexes, Floats
-from ghrtf_array.bem.harmonics import degree_needed
 from ghrtf_array.directions import sphere_directions
+from ghrtf_array.model.harmonics import degree_needed
 
 _WAVE_FLOOR = 5e-4
 _EFFECT_FLOOR = 0.02

@@ -25,8 +25,8 @@ from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
 from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
 from ghrtf_array.bem.fast.remainder import Remainder
 from ghrtf_array.bem.fast.static_solver import StaticSolver
-from ghrtf_array.bem.harmonics import real_harmonics
 from ghrtf_array.directions import normalised
+from ghrtf_array.model.harmonics import real_harmonics
 from ghrtf_array.threads import parallel_map
 
 _OVERSAMPLING = 0.6

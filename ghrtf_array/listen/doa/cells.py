@@ -5,10 +5,10 @@ The same estimator is written as plain formulas in test/support/plain_localiser.
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 import numpy as np
+from scipy.special import hyp2f1
 
 from ghrtf_array.algebra import TINY, adjoint, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
@@ -147,7 +147,7 @@ class CellLikelihood:
         density, prior = self._density(subspaces.fit()), TUNING.prior * onset
         # Each density is divided by its mean, or by a random cell's if it fits nowhere.
         mean = np.einsum("cd->c", density) / density.shape[1]
-        mean = np.maximum(mean, 1 / (1 - TUNING.concentration))
+        mean = np.maximum(mean, _random_density(subspaces.channels))
         self._scale = (prior / ((1 - prior) * mean))[:, None]
         self.votes = self._votes(density)
         """(cells, directions) log(1 + the posterior odds that the cell is from that direction)."""
@@ -162,21 +162,32 @@ class CellLikelihood:
         return self._local_votes[local]
 
     def _density(self, fit: Floats) -> Floats:
-        """Turn `fit`, in place, into the complex angular central Gaussian density, unscaled.
-
-        Its exponent is the number of channels; a power of two near that is much cheaper.
-        """
-        channels = TUNING.exponent_rounding * self._subspaces.channels
-        squarings = int(math.log2(min(channels, TUNING.max_exponent)))
-        base = np.subtract(1 / TUNING.concentration, fit, out=fit)
-        for _ in range(squarings):
-            base *= base
-        return np.divide(TUNING.concentration ** -(2**squarings), base, out=base)
+        """Return the complex angular central Gaussian density, unscaled. `fit` is overwritten."""
+        fit *= -TUNING.concentration
+        fit += 1
+        base = np.reciprocal(fit, out=fit)
+        # Powers by squaring are many times faster than numpy's.
+        digits = f"{_exponent(self._subspaces.channels):b}"[1:]
+        density = base.copy() if "1" in digits else base
+        for digit in digits:
+            density *= density
+            if digit == "1":
+                density *= base
+        return density
 
     def _votes(self, density: Floats) -> Floats:
         density *= self._scale
         density += 1
         return np.log(density, out=density)
+
+
+def _exponent(channels: int) -> int:
+    return min(max(channels, TUNING.exponents[0]), TUNING.exponents[1])
+
+
+def _random_density(channels: int) -> float:
+    """Return the density's mean for a uniformly random eigenvector."""
+    return float(hyp2f1(_exponent(channels), 1, channels, TUNING.concentration))
 
 
 class _Subspaces:

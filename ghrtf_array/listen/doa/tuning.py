@@ -37,8 +37,7 @@ class Tuning:
 
     # The likelihood, and its sum over cells.
     concentration: float = 0.9  # Of the cACG; below 1, as no array matches its model exactly.
-    exponent_rounding: float = 1.2  # The exponent is the last power of 2 in this times channels...
-    max_exponent: int = 8  # ...and at most this power of 2.
+    exponents: tuple[int, int] = (2, 16)  # Its exponent is the number of channels, within these.
     prior: float = 0.3  # The probability that a cell with a mask of 1 is from a given source.
     memory: float = 0.3  # Seconds: the time constant of exponential forgetting.
     oldest: float = 0.35  # Seconds after which a block is dropped.
