@@ -1,13 +1,16 @@
 """An array model from a SOFA file that another tool wrote."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices
+from ghrtf_array.directions import to_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.model.array_model import ArrayModel
+from ghrtf_array.model.formats.sofa_alignment import Neighbours
 from ghrtf_array.model.formats.sofa_variables import SofaFile
 
 _log = logging.getLogger(__name__)
@@ -20,6 +23,8 @@ _MAX_SPREAD = 0.1
 """Seconds between the first arrival and the last."""
 _FINEST_STEP = 20.0
 """In Hz, for transfer functions."""
+_FEWEST_TO_ALIGN = 8
+"""Fewer directions are spot checks, between which nothing is read."""
 _SINC_TAPS = 32
 _CHUNK_VALUES = 1 << 21
 
@@ -51,7 +56,7 @@ def measured_model(sofa: SofaFile) -> ArrayModel:
     responses = _direct_sound(responses, shifts, rate, sofa.path)
     arrivals = _arrivals(responses)
     delay = float(arrivals.mean() / rate)
-    return ArrayModel(
+    model = ArrayModel(
         responses=_near_unit_level(responses, rate, band, sofa.path),
         sample_rate=rate,
         directions=directions,
@@ -60,6 +65,27 @@ def measured_model(sofa: SofaFile) -> ArrayModel:
         band=band,
         origin=f"measured: {sofa.text('Title').strip() or sofa.path.name}",
     )
+    return _aligned(model, arrivals, sofa.path) if len(directions) >= _FEWEST_TO_ALIGN else model
+
+
+def _aligned(model: ArrayModel, arrivals: Indices, file: Path) -> ArrayModel:
+    """Remove jumps in the latency that all microphones share, and warn of repeated responses."""
+    rate = model.sample_rate
+    neighbours = Neighbours(model, arrivals.mean(axis=1) / rate)
+    if len(repeats := neighbours.repeats()):
+        azimuths, elevations = np.round(to_angles(model.directions[repeats[0]])) + 0.0
+        _log.warning(
+            "%s has the same response for %d pairs of different directions, such as %g,%g and "
+            "%g,%g, so they cannot be told apart. Check that the turntable moved, and the export.",
+            *(file, len(repeats), azimuths[0], elevations[0], azimuths[1], elevations[1]),
+        )
+    if (latencies := neighbours.latencies()) is None:
+        return model
+    spread = 1e6 * np.ptp(latencies)
+    _log.info("The latency in %s varies by %.0f microseconds, which is removed.", file, spread)
+    shifts = -rate * latencies[:, None].repeat(model.microphones, axis=1)
+    responses = _direct_sound(model.responses, shifts, rate, file)
+    return replace(model, responses=responses, delay=float(_arrivals(responses).mean() / rate))
 
 
 def _far_field(directions: Floats, distances: Floats) -> Indices:
