@@ -1,4 +1,7 @@
-"""The measures of the LOCATA challenge (Evers and others, IEEE/ACM TASLP 28, 2020)."""
+"""Measures adapted from the LOCATA challenge's (Evers and others, IEEE/ACM TASLP 28, 2020).
+
+They are not comparable with its tables, which use azimuth alone, 120 Hz, and means over periods.
+"""
 
 from __future__ import annotations
 
@@ -100,7 +103,8 @@ def score(matching: Matching, names: Sequence[str]) -> Score:
     (true_az, true_el), (found_az, found_el) = map(to_angles, (matching.true, matching.matched))
     has_azimuth = np.maximum(np.abs(true_el), np.abs(found_el)) < _POLE
     periods = [_continuity(matching, source, span) for source, span in _periods(active)]
-    latencies, breaks, swaps = np.reshape(periods, (-1, 3)).T
+    latencies, breaks = np.reshape(periods, (-1, 2)).T
+    swaps = sum(_swaps(matching, source) for source in range(active.shape[1]))
     false_alarms, seconds = matching.false_alarms.sum(axis=1), len(matching.times) * STEP
     return Score(
         mean_error_deg=_mean(errors[hits]),
@@ -117,8 +121,8 @@ def score(matching: Matching, names: Sequence[str]) -> Score:
         periods=len(periods),
         missed_periods=int(np.isnan(latencies).sum()),
         track_breaks=int(breaks.sum()),
-        track_swaps=int(swaps.sum()),
-        fragmentations_per_s=_ratio(breaks.sum() + swaps.sum(), active.sum() * STEP),
+        track_swaps=swaps,
+        fragmentations_per_s=_ratio(breaks.sum() + swaps, active.sum() * STEP),
         hits=int(hits.sum()),
         misses=int((active & ~hits).sum()),
         false_alarms=int(false_alarms.sum()),
@@ -154,13 +158,18 @@ def _periods(active: Mask) -> Iterator[tuple[int, slice]]:
             yield source, slice(start, end)
 
 
-def _continuity(matching: Matching, source: int, period: slice) -> tuple[float, int, int]:
-    """Return a period's latency, how often its source was lost, and how often its id changed."""
-    slots = matching.partners[period, source]
-    hit = slots >= 0
-    ids = matching.ids[period][hit, slots[hit]]
+def _continuity(matching: Matching, source: int, period: slice) -> tuple[float, int]:
+    """Return a period's latency, and how often its source was lost."""
+    hit = matching.partners[period, source] >= 0
     latency = float(hit.argmax()) * STEP if hit.any() else math.nan
-    return latency, int(np.sum(hit[:-1] & ~hit[1:])), int(np.sum(ids[:-1] != ids[1:]))
+    return latency, int(np.sum(hit[:-1] & ~hit[1:]))
+
+
+def _swaps(matching: Matching, source: int) -> int:
+    """Return how often a source's id changed from one hit to the next, across pauses too."""
+    slots = matching.partners[:, source]
+    ids = matching.ids[slots >= 0, slots[slots >= 0]]
+    return int(np.sum(ids[:-1] != ids[1:]))
 
 
 def _mean(values: Floats) -> float:

@@ -144,9 +144,9 @@ def test_latency_breaks_and_swaps():
     score = scored(Truth((talker,)), *first, two, {}, {}, three, three, three, {}, {}, {}, {})
     assert score.latency_s == pytest.approx((0.3 + 0.1) / 2)
     assert (score.periods, score.missed_periods) == (3, 1)
-    # Neither the end of a period nor a new id after a pause counts.
-    assert (score.track_breaks, score.track_swaps) == (2, 1)
-    assert score.fragmentations_per_s == pytest.approx(3 / 1.6)
+    # The end of a period is no break, but a new id after a pause is a swap.
+    assert (score.track_breaks, score.track_swaps) == (2, 2)
+    assert score.fragmentations_per_s == pytest.approx(4 / 1.6)
     assert score.detection_rate == 8 / 16
     assert (score.false_alarms_per_s, score.false_alarms_while_active_per_s) == (0.5, 0)
 
