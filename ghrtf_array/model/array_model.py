@@ -14,6 +14,10 @@ from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import interpolation_weights
 from ghrtf_array.errors import InputError
 
+_DENSE = np.cos(np.radians(5))
+_ASTRAY = np.radians(0.2)
+"""How far from a direction the mean of its neighbours may be. Those in a row can miss it."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ArrayModel:
@@ -78,6 +82,24 @@ class ArrayModel:
         for slot, weight in zip(slots.reshape(neighbours.shape).T, weights.T, strict=True):
             result += aligned[:, slot] * weight.astype(np.float32)[:, None]
         return result * self._free_field(frequencies, directions)
+
+    def look(self, frequencies: Floats, direction: Floats) -> Complexes:
+        """Return `transfer` (frequencies, microphones) for one direction (3,), but faster.
+
+        On a dense grid it is interpolated linearly, between the three nearest stored directions.
+        """
+        closeness = self.directions @ direction
+        near = np.flatnonzero(closeness > _DENSE)
+        near = near[np.argsort(-closeness[near])[:3]]
+        if len(near) == 3 and self.positions is not None:
+            corners = self.directions[near]
+            weights = np.linalg.solve(corners @ corners.T + 1e-9 * np.eye(3), closeness[near])
+            weights /= weights.sum()
+            if weights.min() > -0.3 and np.abs(weights @ corners - direction).max() < _ASTRAY:
+                aligned = self.spectra(self.responses[near], frequencies)
+                aligned *= self._free_field(frequencies, direction - corners)
+                return weights.astype(np.float32) @ aligned
+        return self.transfer(frequencies, direction[None])[:, 0]
 
     def select(self, microphones: Sequence[int]) -> ArrayModel:
         """Return the model of these microphones alone (indices from 0), in this order."""

@@ -11,6 +11,7 @@ from scipy.special import spherical_jn, spherical_yn
 
 from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.directions import sphere_directions
 from ghrtf_array.model.array_model import ArrayModel, phasors
 from ghrtf_array.model.harmonics import degree_needed, real_harmonics
 from ghrtf_array.model.subsets import at_rows
@@ -19,6 +20,7 @@ _SHADOW_SPREAD = 0.1
 """Around a body, levels at 3 kHz vary with direction by more than this share of their mean."""
 _CLEARANCE = 1.3
 """The nearest source, over the array's radius."""
+_PROBES = 50
 _BODY_MARGIN = 1.3
 """How far a body may reach, over its outermost microphone's radius."""
 _LEAST_BODY_RADIUS = 0.15
@@ -41,6 +43,21 @@ class Curvature:
         """Of the outermost microphone, in metres; zero if the positions are unknown."""
         self.nearest = _CLEARANCE * self.radius
         """The least distance, in metres, for which the factors hold."""
+
+    def shells(self, nearest: float, count: int) -> Floats:
+        """Return (count,) distances in m from infinity to `nearest`, in even steps of curvature."""
+        nearness = np.linspace(0, 1 / max(nearest, self.nearest), count)
+        return np.concatenate([[np.inf], 1 / nearness[1:]])
+
+    def mismatch(self, nearest: float, frequency: float) -> float:
+        """Return the RMS difference between microphones that a source at `nearest` metres adds.
+
+        It is in radians and nepers, at `frequency` in Hz, to first order in the curvature.
+        """
+        along = sphere_directions(_PROBES) @ self._offsets.T
+        phase = np.pi * frequency / self._speed * (self._squares - along**2)
+        spread = np.sqrt(np.mean(phase.var(axis=1) + along.var(axis=1)))
+        return float(spread / max(nearest, self.nearest))
 
     def factors(self, frequencies: Floats, directions: Floats, distances: Floats) -> Complexes:
         """Return what multiplies the GHRTFs (frequencies, n, microphones).

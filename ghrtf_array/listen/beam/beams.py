@@ -1,16 +1,18 @@
 """Beams on a front end's frames, by weighted overlap-add: one to steer, or one for each track."""
 
+import math
 from collections import deque
 from collections.abc import Collection
 
 import numpy as np
 
 from ghrtf_array.algebra import mean_power, power
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.audio.resample import Resampler
 from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
+from ghrtf_array.listen.beam.focus import Focus, RangeLikelihood
 from ghrtf_array.listen.beam.post_filter import PostFilter
 from ghrtf_array.listen.beam.weights import (
     LoadedMvdr,
@@ -20,8 +22,12 @@ from ghrtf_array.listen.beam.weights import (
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
 from ghrtf_array.listen.options import BeamOptions
+from ghrtf_array.model.point_source import Curvature
 
 _SAME_LOOK = np.cos(np.radians(1))
+_SAME_TALKER = np.cos(np.radians(20))
+"""After a larger turn, the distance is found afresh."""
+_FOCUS_BAND = (200.0, 4000.0)
 _RELEARN_BLOCKS = 10
 _REVERBERATION = 0.1
 """Reverberation is never in the learned noise, so MVDR adds this much of a diffuse field."""
@@ -39,6 +45,10 @@ class BeamDesign:
         """Rises whenever weights that were made before are out of date."""
         diffuse = model_diffuse_covariance(front.model, self.frequencies)
         self._diffuse = diffuse / mean_power(diffuse) + 1e-30 * np.eye(front.model.microphones)
+        self.block: Block | None = None
+        """The newest block, in which each beam finds its talker's distance."""
+        self._curvature = Curvature(front.model)
+        self._usable: Indices | None = None
         self._blocks = 0
         self.restart()
 
@@ -58,25 +68,44 @@ class BeamDesign:
         """Take up the front end's usable microphones and noise, when weights are next needed."""
         self._mvdr: LoadedMvdr | None = None
         self.revision += 1
+        if (usable := self.front.health.usable) is not self._usable:
+            low, high = _FOCUS_BAND
+            bins = np.flatnonzero((self.frequencies >= low) & (self.frequencies <= high))
+            bins = bins if len(bins) else np.arange(len(self.frequencies))
+            diffuse = self._diffuse[bins][:, usable[:, None], usable]
+            self._usable, self.block = usable, None
+            self.ranges = RangeLikelihood(
+                self.front.model, usable, bins, self.frequencies[bins], diffuse
+            )
 
     def watch(self, block: Block) -> None:
-        """Keep up with the learned noise."""
+        """Keep up with the learned noise, and with the talkers' distances."""
+        self.block = block
         if self.adapts and block.sound is not None:
             self._blocks += 1
             if self._blocks % _RELEARN_BLOCKS == 0:
                 self.restart()
 
-    def weights(self, direction: Floats | None, post_filter: PostFilter) -> Complexes:
-        """Return weights (bins, mics), and aim `post_filter`. No direction gives one microphone."""
+    def weights(
+        self, direction: Floats | None, post_filter: PostFilter, distance: float = math.inf
+    ) -> Complexes:
+        """Return weights (bins, mics) for a talker `distance` metres away, and aim `post_filter`.
+
+        No direction gives one microphone.
+        """
         usable = self.front.health.usable
         weights = np.zeros(self._diffuse.shape[:2], complex)
         if direction is None:
             weights[:, usable[0]] = 1
             return weights
-        look = self.front.model.transfer(self.frequencies, direction[None])[:, 0, usable]
+        look = self.front.model.look(self.frequencies, direction)
+        if distance < math.inf:
+            near = self._curvature.factors(self.frequencies, direction[None], np.array([distance]))
+            look *= near[:, 0]
+        look = look[:, usable]
         # A measured response may vanish at the band's edges, where it must not be inverted.
         strength = power(look).mean(axis=1, keepdims=True)
-        least = 0.01 * np.median(strength) + 1e-30
+        least = 0.01 * np.sort(strength, axis=None)[len(strength) // 2] + 1e-30
         look = np.where(strength > 1e-6 * least, look, np.sqrt(1e-6 * least))
         if self._mvdr is None:
             self._field = self._noise_field()
@@ -111,7 +140,6 @@ class Beam:
         self._resampler = Resampler(design.front.sample_rate, design.options.output_rate)
         self._post_filter = PostFilter()
         self._steered: Floats | None = None
-        self._revision = 0
         self.begin(position)
 
     @property
@@ -130,14 +158,18 @@ class Beam:
         self._position, self._time = position, position / self._front.sample_rate
         self._tail = np.zeros(self._front.stft.hop, np.float32)
         self._pieces: list[Floats] = []
+        self._focus, self._focused, self._revision = Focus(), np.zeros(3), 0
+        self._block = self._design.block
         self._resampler.reset()
         self._post_filter.reset()
 
     def add(self, frames: Frames, end: float = np.inf) -> None:
         """Take the next frames. No audio is made past the input sample `end`."""
         design, hop = self._design, self._front.stft.hop
+        if self._block is not design.block or self._revision != design.revision:
+            self._refocus()
         if self._revision != design.revision:
-            weights = design.weights(self.look, self._post_filter)
+            weights = design.weights(self.look, self._post_filter, self._focus.distance)
             self._weights = np.ascontiguousarray(weights.conj().T[:, None], np.complex64)
             self._revision = design.revision
         spectra = frames.spectra[..., : len(design.frequencies)]
@@ -151,6 +183,18 @@ class Beam:
         self._tail, audio = windowed[-1, hop:], windowed[:, :hop].ravel()
         last = int(min(len(audio), max(end - frames.position, 0)))
         self._pieces.append(audio[max(self._position - frames.position, 0) : last])
+
+    def _refocus(self) -> None:
+        block, look = self._design.block, self.look
+        is_new, self._block = block is not self._block, block
+        if look is None:
+            return
+        if look @ self._focused < _SAME_TALKER:
+            self._focus, self._revision = Focus(), 0
+        self._focused = look
+        sound = block.sound if block and is_new else None
+        if sound is not None and self._focus.update(self._design.ranges, sound, look):
+            self._revision = 0
 
     def take(self, *, is_last: bool = False) -> AudioBlock:
         """Return the audio (n,) that is complete; if `is_last`, the stretch's last."""

@@ -69,7 +69,9 @@ class LoadedMvdr:
         self._inverse = adjoint(self._vectors)
         mean = np.maximum(values.mean(axis=-1, keepdims=True), np.finfo(float).tiny)
         self._values = np.maximum(values / mean, 1e-12)
-        self._loaded = 1 / (self._values[..., None, :] + _LOADINGS[:, None])
+        loadings = _LOADINGS.reshape(-1, *[1] * values.ndim)
+        self._loaded = (1 / (self._values + loadings)).astype(np.float32)
+        self._loaded = np.ascontiguousarray(np.moveaxis(self._loaded, -1, 1))
         self._loaded_squared = self._loaded**2
 
     def weights(self, look: Complexes, min_white_noise_gain: float) -> Complexes:
@@ -87,9 +89,12 @@ class LoadedMvdr:
 
     def _loading(self, strengths: Floats, floor: float) -> Floats:
         """Find where white-noise gain, which rises with loading, crosses the floor."""
-        column = strengths[..., None]
-        gain = (self._loaded @ column) ** 2 / (self._loaded_squared @ column)
-        shortfall = floor - 10 * np.log10(gain[..., 0])
-        rise = np.maximum(shortfall[..., :-1] - shortfall[..., 1:], 1e-12)
-        steps = np.clip(shortfall[..., :-1] / rise, 0, 1).sum(axis=-1, keepdims=True)
+        shares = strengths / strengths.sum(axis=-1, keepdims=True)
+        shares = np.ascontiguousarray(np.moveaxis(shares, -1, 0), np.float32)
+        passed = np.einsum("lm...,m...->l...", self._loaded, shares)
+        gain = passed**2 / np.einsum("lm...,m...->l...", self._loaded_squared, shares)
+        wanted = 10 ** (floor / 10) / strengths.sum(axis=-1)
+        shortfall = np.log(wanted.astype(np.float32) / gain)
+        rise = np.maximum(shortfall[:-1] - shortfall[1:], 1e-12)
+        steps = np.clip(shortfall[:-1] / rise, 0, 1).sum(axis=0, dtype=float)[..., None]
         return _LOADINGS[0] * (_LOADINGS[1] / _LOADINGS[0]) ** steps
