@@ -75,11 +75,10 @@ def density(cell: Cell, steering: Complexes) -> Floats:
     """Return the unscaled cACG density of P's principal eigenvector q, for each (n, mics) of a.
 
     It is (q^H B^-1 q)^-M, where B^-1 = I - concentration * u u^H, u is W a at unit length, and M is
-    the number of channels, rounded to a power of two.
+    the number of channels.
     """
     fit = 1 - 1 / music_spectrum(cell.covariance, steering @ cell.whitening.T)  # |q^H u|^2.
-    exponent = 2 ** np.floor(np.log2(TUNING.exponent_rounding * len(cell.covariance)))
-    return (1 - TUNING.concentration * fit) ** -min(exponent, TUNING.max_exponent)
+    return (1 - TUNING.concentration * fit) ** -len(cell.covariance)
 
 
 def likelihood_ratios(cells: Sequence[Cell], steering: Complexes, searched: Complexes) -> Floats:
@@ -111,9 +110,14 @@ def peaks(
     searched, priors = steer(grid.directions), np.array([cell.prior for cell in cells])
     ratios = likelihood_ratios(cells, searched, searched)
     while (evidence := weights @ np.log(ratios)).max() > TUNING.least_evidence:
-        points = grid.around(int(evidence.argmax())).points
-        near = likelihood_ratios(cells, steer(points), searched)
-        heights = weights @ np.log(near)
+        tried = {}  # The local grids that were climbed, each from the edge of the last.
+        point = int(evidence.argmax())
+        while point not in tried and len(tried) < TUNING.most_local_grids:
+            points = grid.around(point).points
+            near = likelihood_ratios(cells, steer(points), searched)
+            tried[point] = points, near, weights @ np.log(near)
+            point = grid.onwards(point, tried[point][2])
+        points, near, heights = max(tried.values(), key=lambda each: each[2].max())
         yield points[heights.argmax()], float(heights.max()), evidence
         # By Bayes' rule, this is the squared probability that each cell is not from that peak.
         weights = weights * ((1 - priors) / near[:, heights.argmax()]) ** 2

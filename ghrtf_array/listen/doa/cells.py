@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections import deque
 
 import numpy as np
-from scipy.special import hyp2f1
 
 from ghrtf_array.algebra import TINY, adjoint, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
@@ -31,6 +30,10 @@ class CellFinder:
         self._whitening = NoiseWhitening(grid, bands, steering, profile)
         self._onsets = OnsetMask(len(bands))
 
+    def focus(self, steering: Complexes) -> None:
+        """Search with the steering vectors of another distance from now on."""
+        self._whitening.focus(steering)
+
     def find(
         self, spectra: Complexes, leak: Floats, floor: NoiseFloor | None
     ) -> CellLikelihood | None:
@@ -42,6 +45,8 @@ class CellFinder:
         white = whitening.apply(spectra, floor)
         heard = energy(white.reshape(len(white), spectra.shape[1], -1))
         mask = self._onsets.apply(heard, whitening.noise_threshold)
+        if floor is None:
+            _favour_tones(mask, heard, whitening.noise_threshold, whitening.loudness[-1])
         onset = mask.max(axis=1)
         bands = np.flatnonzero((onset > TUNING.least_onset) & (whitening.loudness[-1] > leak))
         if not len(bands):
@@ -49,6 +54,18 @@ class CellFinder:
         weights = np.square(mask[bands]).repeat(TUNING.band_bins, axis=1)[..., None]
         subspaces = _Subspaces(white[bands] * weights, bands, whitening.steering)
         return CellLikelihood(subspaces, onset[bands])
+
+
+def _favour_tones(mask: Floats, heard: Floats, noise: Floats, loudness: Floats) -> None:
+    """Unmask steady tones, which have no onsets, and mask the noise that would outvote them.
+
+    Shapes: mask and heard (bands, hops), noise (bands, 1), loudness (bands,).
+    """
+    least = heard.min(axis=1)
+    tones = (least > TUNING.tone_steadiness * heard.max(axis=1)) & (least > noise[:, 0])
+    loud = loudness > TUNING.tone_range * loudness.max()
+    if tones[loud].all() and loudness.max() > TUNING.tone_prominence * np.median(loudness):
+        mask[:] = loud[:, None]
 
 
 class NoiseWhitening:
@@ -77,6 +94,12 @@ class NoiseWhitening:
         self._after_silence = False
         self._blocks = 0
 
+    def focus(self, steering: Complexes) -> None:
+        """Take other steering vectors (bands, directions, mics), and keep the whitening."""
+        steering = steering if self._modes is None else steering @ self._modes
+        self._unwhitened = np.ascontiguousarray(steering.swapaxes(1, 2))
+        self.steering = _WhiteSteering(self._matrix.swapaxes(1, 2), self._unwhitened, self._modes)
+
     def apply(self, spectra: Complexes, floor: NoiseFloor | None) -> Complexes:
         """Learn from a block (bins, hops, mics). Return it white (bands, snapshots, channels)."""
         by_band = spectra.take(self._bands, axis=0).swapaxes(1, 2)
@@ -99,7 +122,7 @@ class NoiseWhitening:
         scale = np.mean(self.loudness, axis=0, dtype=float)[:, None, None] + mean_power(noise)
         matrix = whitener(noise / scale + TUNING.reverberation * self._room).astype(np.complex64)
         self._matrix = np.ascontiguousarray(matrix.swapaxes(1, 2))
-        self.steering = _WhiteSteering(matrix @ self._unwhitened)
+        self.steering = _WhiteSteering(matrix, self._unwhitened, self._modes)
         white_noise = matrix @ noise.astype(complex) @ adjoint(matrix)
         total = np.einsum("bcc->b", white_noise).real + TINY
         coherent = TUNING.coherent_noise_margin * power(white_noise).sum(axis=(1, 2)) / total
@@ -144,10 +167,12 @@ class CellLikelihood:
 
     def __init__(self, subspaces: _Subspaces, onset: Floats) -> None:
         self._subspaces = subspaces
+        self.onset = onset
+        """(cells,) the greatest mask among each one's frames."""
         density, prior = self._density(subspaces.fit()), TUNING.prior * onset
         # Each density is divided by its mean, or by a random cell's if it fits nowhere.
         mean = np.einsum("cd->c", density) / density.shape[1]
-        mean = np.maximum(mean, _random_density(subspaces.channels))
+        mean = np.maximum(mean, 1 / (1 - TUNING.concentration))
         self._scale = (prior / ((1 - prior) * mean))[:, None]
         self.votes = self._votes(density)
         """(cells, directions) log(1 + the posterior odds that the cell is from that direction)."""
@@ -161,13 +186,20 @@ class CellLikelihood:
             self._local_votes[local] = self._votes(self._density(self._subspaces.fit(local)))
         return self._local_votes[local]
 
+    def unwhitened(self, cells: Indices) -> tuple[Indices, Complexes]:
+        """Return these cells' bands, and their signal subspaces (cells, mics) as heard."""
+        return self._subspaces.unwhitened(cells)
+
     def _density(self, fit: Floats) -> Floats:
-        """Return the complex angular central Gaussian density, unscaled. `fit` is overwritten."""
+        """Return the complex angular central Gaussian density, unscaled. `fit` is overwritten.
+
+        Its exponent is the number of channels.
+        """
         fit *= -TUNING.concentration
         fit += 1
         base = np.reciprocal(fit, out=fit)
         # Powers by squaring are many times faster than numpy's.
-        digits = f"{_exponent(self._subspaces.channels):b}"[1:]
+        digits = f"{self._subspaces.channels:b}"[1:]
         density = base.copy() if "1" in digits else base
         for digit in digits:
             density *= density
@@ -181,15 +213,6 @@ class CellLikelihood:
         return np.log(density, out=density)
 
 
-def _exponent(channels: int) -> int:
-    return min(max(channels, TUNING.exponents[0]), TUNING.exponents[1])
-
-
-def _random_density(channels: int) -> float:
-    """Return the density's mean for a uniformly random eigenvector."""
-    return float(hyp2f1(_exponent(channels), 1, channels, TUNING.concentration))
-
-
 class _Subspaces:
     """Each cell's signal subspace, which is its principal eigenvector."""
 
@@ -197,11 +220,16 @@ class _Subspaces:
         """Shapes: white (cells, snapshots, channels), bands (cells,)."""
         self.channels = int(white.shape[2])
         self._bands, self._steering = bands, steering
-        vectors = principal_vectors(sample_covariance(white.swapaxes(1, 2))).conj()
+        self._vectors = principal_vectors(sample_covariance(white.swapaxes(1, 2)))
+        vectors = self._vectors.conj()
         self._match = np.empty((len(bands), steering.vectors.shape[2]), np.complex64)
         # A loop reads only these bands of the table; indexing would copy them first.
         for vector, band, row in zip(vectors, bands.tolist(), self._match, strict=True):
             vector.dot(steering.vectors[band], row)
+
+    def unwhitened(self, cells: Indices) -> tuple[Indices, Complexes]:
+        bands = self._bands[cells]
+        return bands, self._steering.unwhiten(bands, self._vectors[cells])
 
     def fit(self, local: LocalGrid | None = None) -> Floats:
         """Return (cells, directions): the share of each steering vector in the signal subspace.
@@ -218,10 +246,16 @@ class _Subspaces:
 class _WhiteSteering:
     """Whitened steering vectors (bands, channels, directions)."""
 
-    def __init__(self, vectors: Complexes) -> None:
-        self.vectors = vectors
-        self.inverse_energy = _inverse_energy(vectors)
+    def __init__(self, matrix: Complexes, steering: Complexes, modes: Complexes | None) -> None:
+        self._matrix, self._modes = matrix, modes
+        self.vectors = matrix @ steering
+        self.inverse_energy = _inverse_energy(self.vectors)
         self._local: dict[LocalGrid, Floats] = {}
+
+    def unwhiten(self, bands: Indices, white: Complexes) -> Complexes:
+        """Return (n, mics) for whitened vectors (n, channels), one in each of `bands`."""
+        vectors = np.linalg.solve(self._matrix[bands], white[..., None])
+        return (vectors if self._modes is None else self._modes[bands].conj() @ vectors)[..., 0]
 
     def inverse_energy_in(self, local: LocalGrid) -> Floats:
         if local not in self._local:

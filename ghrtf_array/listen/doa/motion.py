@@ -22,6 +22,11 @@ class InteractingMultipleModels:
         self._covariance = (variance, 0.0, TUNING.first_speed_variance)
         self._moving = TUNING.first_moving
 
+    @property
+    def is_moving(self) -> bool:
+        """Whether the source more probably moves than stands."""
+        return self._moving > 0.5
+
     def at(self, time: float) -> Floats:
         """Return the direction (3,) that is expected at `time`."""
         moved, _ = _advance(self._place, self._velocity, time - self.time)
@@ -32,7 +37,7 @@ class InteractingMultipleModels:
 
         During a pause it may have stopped, or gone on round the head, even a little faster.
         """
-        x, y, z = (self._place if self._moving > 0.5 else self._still).tolist()
+        x, y, z = (self._place if self.is_moving else self._still).tolist()
         east, north, _ = (self._moving * self._velocity).tolist()
         radius_squared = max(x * x + y * y, TUNING.least_radius_squared)
         turn = TUNING.pause_speed * (time - self.time) * (x * north - y * east) / radius_squared

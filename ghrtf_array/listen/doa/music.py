@@ -6,6 +6,8 @@ from ghrtf_array.algebra import TINY, adjoint, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 
 _SQUARINGS = 3
+_FEW_MICROPHONES = 6
+"""With no more than these, eigenvalues lie closer together, and one more squaring is cheap."""
 
 
 def sample_covariance(snapshots: Complexes) -> Complexes:
@@ -32,10 +34,11 @@ def principal_vectors(covariance: Complexes) -> Complexes:
     """Return the unit eigenvector (n, mics) of greatest eigenvalue of each of (n, mics, mics).
 
     Power iteration by repeated squaring is many times faster than a full decomposition. It is
-    approximate: each other eigenvector remains by the eighth power of its eigenvalue's ratio.
+    approximate: each other eigenvector remains by at most the eighth power of its eigenvalue's
+    ratio.
     """
     raised = covariance * (1 / mean_power(covariance))
-    for _ in range(_SQUARINGS):
+    for _ in range(_SQUARINGS + (covariance.shape[1] <= _FEW_MICROPHONES)):
         raised = raised @ raised
     strongest = raised.diagonal(axis1=1, axis2=2).real.argmax(axis=1)
     vectors = raised[np.arange(len(raised)), strongest].conj()

@@ -28,6 +28,11 @@ class Sector:
         return 360.0 if abs(turn) >= 360 else turn % 360
 
     @property
+    def is_whole(self) -> bool:
+        """Whether it is the whole sphere."""
+        return self.width == 360 and self.elevations == (-90, 90)
+
+    @property
     def middle(self) -> Floats | None:
         """The mean (3,) of its directions, as a unit vector, unless it is even all round."""
         azimuths = self.azimuths[0] + self.width * (np.arange(8) + 0.5) / 8
@@ -44,7 +49,7 @@ class Sector:
 
     def admit(self, direction: Floats) -> Floats | None:
         """Return an estimate (3,) that is inside; moved onto the edge if near; otherwise None."""
-        if self.width == 360 and self.elevations == (-90, 90):
+        if self.is_whole:
             return direction
         azimuth, elevation = to_angles(direction)
         low, high = self.elevations

@@ -7,7 +7,16 @@ import logging
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve
-from support.scenes import RATE, ids, median_error, scene, sphere, strongest, talker
+from support.scenes import (
+    RATE,
+    errors_while_speaking,
+    ids,
+    median_error,
+    scene,
+    sphere,
+    strongest,
+    talker,
+)
 from support.sphere_array import POSITIONS, RADIUS, heard, syllables
 
 from ghrtf_array.directions import (
@@ -119,6 +128,27 @@ def test_small_and_large_arrays_work(count):
     true = model.directions[900]
     true = localiser.ambiguity.fold(true) if localiser.ambiguity else true
     assert median_error(localiser.push(samples), *to_angles(true)) < 2
+
+
+def test_no_added_microphone_loses_speech():
+    rendering = scene(talker(75, 10, start=0.5), rt60=0.6, snr=3, duration=5)
+    detected = []
+    for count in range(4, 9):
+        estimates = Localiser(sphere().select(range(count)), RATE).push(
+            rendering.samples[:, :count]
+        )
+        detected.append(np.sum(errors_while_speaking(estimates, rendering.truth)[0] < 30))
+    assert detected == sorted(detected)
+
+
+@pytest.mark.parametrize(
+    ("places", "tracks"),
+    [([(30, 2), (30, 28)], 1), ([(30, 2), (60, 2)], 2), ([(30, 50), (30, 85)], 2)],
+)
+def test_a_flat_array_parts_talkers_only_where_it_can_resolve_them(places, tracks):
+    model = free_field_model(3 * SQUARE)
+    samples = np.concatenate([scene(talker(*p), model=model, duration=1.5).samples for p in places])
+    assert len(ids(Localiser(model, RATE).push(samples))) == tracks
 
 
 def test_one_microphone_is_refused():

@@ -126,10 +126,9 @@ def test_a_given_number_of_sources_is_never_exceeded(pair):
     assert max(len(each.sources) for each in locate(pair.samples, sources=1)) == 1
 
 
-def test_sources_come_strongest_first_and_confidence_falls_with_the_signal(pair):
-    for each in locate(pair.samples):
-        confidences = [source.confidence for source in each.sources]
-        assert confidences == sorted(confidences, reverse=True)
+def test_sources_come_strongest_first_and_confidence_falls_with_the_signal():
+    unequal = scene(talker(20, 5, level=-10), talker(140, -10, voice=3), rt60=0.3)
+    assert median_error(locate(unequal.samples), 140, -10) < 2
     clear, faint = (
         np.median([s.confidence for e in locate(samples) for s in e.sources])
         for samples in (scene(talker(0), rt60=0.3, snr=snr).samples for snr in (30, -3))
@@ -181,6 +180,14 @@ def test_a_steady_source_is_reported_until_it_is_learned():
     assert median_error(estimates[:25], -40, 10) < 1
     assert not ids(estimates[-10:])
     assert all(each.sources for each in locate(samples, adapt=False))
+
+
+@pytest.mark.parametrize("frequencies", [[440], [1000], [2345], [700, 1900]])
+def test_steady_tones_are_located_if_they_are_not_learned(frequencies):
+    tones = 0.1 * np.sin(2 * np.pi * np.outer(np.arange(2 * RATE) / RATE, frequencies)).sum(axis=1)
+    estimates = locate(heard(tones, 60, 20), adapt=False)
+    assert all(len(each.sources) == 1 for each in estimates[5:])
+    assert median_error(estimates, 60, 20) < 2
 
 
 def test_options_change_while_running_and_a_bad_change_changes_nothing(speech):

@@ -17,7 +17,7 @@ def head():
     return read_model(bundled_file("data/array.sofa"))
 
 
-@pytest.mark.parametrize(("rt60", "snr", "limit"), [(0.3, 20, 1.5), (0.6, 5, 3)])
+@pytest.mark.parametrize(("rt60", "snr", "limit"), [(0.3, 20, 1.5), (0.6, 5, 3), (0.6, 0, 3)])
 def test_one_talker_in_a_room(head, rt60, snr, limit):
     errors = []
     for voice, place in enumerate([(13, 4), (-97, 22), (171, -11), (64, 15)]):
