@@ -1,5 +1,7 @@
 """Other people's recordings and measurements, which pin signs and axes to the real world."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve, resample_poly, stft
@@ -83,11 +85,12 @@ def errors_with_four_positions(shared_data):
     """Mean errors on the real sphere: ours, with free-field steering, and textbook MUSIC's."""
     positions = read_microphones(shared_data / "sphere/mics.csv").positions
     errors = []
-    for chosen in np.random.default_rng(1).permutation(110)[:40].reshape(10, 4):
-        samples = speech_through(shared_data, "sphere/ir_az315.wav", chosen)
+    arrays = np.random.default_rng(1).permutation(110)[:40].reshape(10, 4)
+    for chosen, azimuth in itertools.product(arrays, (315, 345)):
+        samples = speech_through(shared_data, f"sphere/ir_az{azimuth}.wav", chosen)
         models = sphere_model(positions[chosen], 0.0875), free_field_model(positions[chosen])
-        textbook = angle_between(whole_recording_music(models[0], samples), from_angles(315, 0))
-        streamed = (median_error(Localiser(m, RATE).push(samples), 315) for m in models)
+        textbook = angle_between(whole_recording_music(models[0], samples), from_angles(azimuth, 0))
+        streamed = (median_error(Localiser(m, RATE).push(samples), azimuth) for m in models)
         errors.append([*streamed, textbook])
     return np.mean(errors, axis=0)
 
@@ -99,7 +102,6 @@ def test_on_a_real_sphere_ghrtfs_beat_free_field_steering(errors_with_four_posit
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="on these nearly flat arrays, 7.2 degrees against 5.5")
 def test_on_a_real_sphere_we_match_whole_recording_music(errors_with_four_positions):
     ours, _, textbook = errors_with_four_positions
     assert ours <= textbook
