@@ -133,7 +133,7 @@ def test_sources_come_strongest_first_and_confidence_falls_with_the_signal():
         np.median([s.confidence for e in locate(samples) for s in e.sources])
         for samples in (scene(talker(0), rt60=0.3, snr=snr).samples for snr in (30, -3))
     )
-    assert 0 < faint < clear - 0.05 < 1
+    assert 1 > 1 - faint > 3 * (1 - clear) > 0
 
 
 @pytest.mark.parametrize(
