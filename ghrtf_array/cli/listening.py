@@ -131,7 +131,8 @@ def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
         _log.info("No source was found: the input is too short. Give half a second or more.")
     elif not found:
         hint = " Steady sound is taken for noise, unless you give --no-adapt."
-        _log.info("No source was found.%s", hint if options.adapt else "")
+        is_explained = listener.health.problems or not options.adapt
+        _log.info("No source was found.%s", "" if is_explained else hint)
 
 
 @click.command()

@@ -149,8 +149,7 @@ class ListeningNode(BaseNode, ABC):
         feed, health = self.feed, self.listener.health
         dead, clipping = _numbers(health.dead), _numbers(health.clipping)
         warnings = [
-            dead and f"Dead channels: {dead}.",
-            clipping and f"Clipping channels: {clipping}.",
+            *health.problems,
             self._losses.rose(feed.missing_seconds + feed.dropped_seconds) and "Audio was lost.",
             self.orientation.problem,
         ]
