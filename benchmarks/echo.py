@@ -19,8 +19,6 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import angle_between
 from ghrtf_array.evaluate.truth import within
 from ghrtf_array.listen.echo.canceller import EchoCanceller
-from ghrtf_array.listen.estimates import Estimate
-from ghrtf_array.listen.front_end import Block
 from ghrtf_array.listen.pipeline import Listener
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.simulate.loudspeaker import Loudspeaker
@@ -41,18 +39,11 @@ _PEERS_LEAD = 0.005
 _take = lru_cache(maxsize=24)(scenes.take)
 
 
-class TalkingListener(Listener):
-    """A localiser behind an echo canceller, whose gains it applies if it `hides`."""
-
-    def __init__(self, model: ArrayModel, *, hides: bool = True) -> None:
-        super().__init__(model, RATE, beam=None)
-        self._echo, self._hides = EchoCanceller(model.microphones, 1, RATE), hides
-
-    def locate(self, samples: Floats, playback: Floats) -> list[Estimate]:
-        return self.push(self._echo.push(samples, playback)).estimates
-
-    def _judge(self, block: Block) -> Estimate | None:
-        return super()._judge(self._echo.hide(block) if self._hides else block)
+def _localiser(model: ArrayModel, *, hides: bool = True) -> Listener:
+    listener = Listener(model, RATE, beam=None, playback_channels=1)
+    if not hides:
+        listener.hide = lambda block: block
+    return listener
 
 
 def removed(rooms: Rooms) -> None:
@@ -74,8 +65,8 @@ def located(rooms: Rooms) -> None:
             shares, others = [], 0
             for place in places:
                 take, volume = _take(place, loudspeaker or Loudspeaker()), float(bool(loudspeaker))
-                listener = TalkingListener(place.model)
-                estimates = listener.locate(take.near + volume * take.echo, volume * take.playback)
+                heard, playback = take.near + volume * take.echo, volume * take.playback
+                estimates = _localiser(place.model).push(heard, playback).estimates
                 near = [
                     [angle_between(s.direction, take.direction) < _FOUND_DEGREES for s in e.sources]
                     for e in estimates
@@ -150,12 +141,12 @@ def _cancelled(heard: Floats, playback: Floats) -> Floats:
 
 
 def _false_tracks(place: Place, take: Take, hides: bool = True) -> int:
-    listener = TalkingListener(place.model, hides=hides)
+    listener = _localiser(place.model, hides=hides)
     ids = set()
     for start in range(0, len(take.echo), RATE):
         second = slice(start, start + RATE)
-        estimates = listener.locate(take.echo[second] + take.noise[second], take.playback[second])
-        ids |= {source.id for each in estimates for source in each.sources}
+        heard = listener.push(take.echo[second] + take.noise[second], take.playback[second])
+        ids |= {source.id for each in heard.estimates for source in each.sources}
     return len(ids)
 
 

@@ -1,52 +1,33 @@
 """The one listening pipeline, which every command and node runs."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.audio.stream import AudioBlock, Rotations
+from ghrtf_array.audio.stream import Rotations
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.attention import Attention
 from ghrtf_array.listen.beam.beams import Beam, BeamDesign, TrackBeams
 from ghrtf_array.listen.doa.ambiguity import Ambiguity
 from ghrtf_array.listen.doa.finder import DirectionFinder
+from ghrtf_array.listen.echo.stage import EchoStage
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.frames import BLOCK_HOPS, HOP_SECONDS
 from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
+from ghrtf_array.listen.heard import Heard as Heard
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
-from ghrtf_array.listen.voice.utterance import TalkerState, Utterance
 from ghrtf_array.listen.voice.voices import Voices
 from ghrtf_array.model.array_model import ArrayModel
 
-_NO_AUDIO = AudioBlock(0.0, np.zeros(0, np.float32))
 _UNTURNED = np.eye(3)
 _HOPS_BETWEEN_TURNS = 2
 _HALF_BLOCK = (BLOCK_HOPS + 1) * HOP_SECONDS / 2
 _SHORT_GAP = 0.5
 """In seconds."""
-
-
-@dataclass(frozen=True, eq=False)
-class Heard:
-    """What some audio completed. Audio comes with its time, which shows any gap."""
-
-    estimates: list[Estimate] = field(default_factory=list)
-    beam: AudioBlock = _NO_AUDIO
-    track_beams: Mapping[int, AudioBlock] = field(default_factory=dict)
-    """By the track's id, for as long as it is remembered."""
-    voice: AudioBlock = _NO_AUDIO
-    """The live voice of the talker who has the attention."""
-    voices: Mapping[int, AudioBlock] = field(default_factory=dict)
-    """Each talker's, by id."""
-    talkers: Sequence[TalkerState] = ()
-    """As they are at the end of this audio."""
-    utterances: Sequence[Utterance] = ()
-    chores: Sequence[Callable[[], object]] = ()
-    """Parts of the second pass that another thread may do now, so utterances come sooner."""
 
 
 class Listener:
@@ -56,6 +37,7 @@ class Listener:
     talker who has the attention or, with `per_track`, to each track. `voices` separates the
     talkers, and finds their utterances. No result depends on the size of a push. Audio is aligned
     with the input; beams come at most 36 ms after it, and voices 68 ms.
+    With 1 or 2 `playback_channels`, the robot's own voice is cancelled first: see `echo.status`.
     """
 
     def __init__(
@@ -69,6 +51,7 @@ class Listener:
         voices: VoiceOptions | None = None,
         noise: NoiseProfile | None = None,
         orientation: Rotations | None = None,
+        playback_channels: int = 0,
     ) -> None:
         if per_track and not (locate and beam and beam.look is None):
             raise InputError("per_track needs locate, and a beam with no fixed look. Give those.")
@@ -76,6 +59,9 @@ class Listener:
             raise InputError("voices are found from tracks. Give locate as well.")
         self._front = front = FrontEnd(model, sample_rate, gives_frames=beam is not None)
         self.health = front.health
+        self.echo = EchoStage(model.microphones, playback_channels, sample_rate)
+        self.hide: Callable[[Block], Block] = self.echo.hide
+        """Hides the residual echo from the localiser. Replace it if the canceller is elsewhere."""
         self._take_profile(noise)
         self._finder = DirectionFinder(front, locate) if locate else None
         self._design = design = BeamDesign(front, beam) if beam else None
@@ -107,7 +93,7 @@ class Listener:
     @property
     def frames_wanted(self) -> int:
         """How many more frames complete the next estimate."""
-        return self._front.frames_wanted
+        return self._front.frames_wanted - self.echo.held
 
     def configure(self, options: LocateOptions | BeamOptions) -> None:
         """Change a stage's options, with no break. If they are refused, nothing changes."""
@@ -148,19 +134,12 @@ class Listener:
         if self._orientation is None:
             self._aim()
 
-    def push(self, samples: Floats) -> Heard:
-        """Take samples (frames, microphones), and return all that they complete."""
-        estimates: list[Estimate] = []
-        ended: dict[int, Beam] = {}
-        for event in self._events(samples):
-            if isinstance(event, Frames):
-                for beam in self._beams():
-                    beam.add(event)
-            elif estimate := self._judge(event):
-                estimates.append(estimate)
-                if self._track_beams:
-                    ended |= self._track_beams.follow(event, estimate, self.track_ids)
-        return self._heard(estimates, ended)
+    def push(self, samples: Floats, playback: Floats | None = None) -> Heard:
+        """Take samples (frames, microphones), and return all that they complete.
+
+        `playback` (frames, playback_channels) is what the loudspeaker was sent; None is silence.
+        """
+        return self._heard(*self._run(self.echo.push(samples, playback)))
 
     def skip(self, frames: int) -> Heard:
         """Pass a gap, and return the rest of the audio from before it.
@@ -175,6 +154,7 @@ class Listener:
 
     def reset(self) -> None:
         """Start a new stream at time 0, with no tracks, and drop the audio that is waiting."""
+        self.echo.reset()
         self._front.reset()
         self._talker = None
         if self._finder:
@@ -188,8 +168,23 @@ class Listener:
         self._change_channels()
         self._begin_beams()
 
+    def _run(self, samples: Floats) -> tuple[list[Estimate], dict[int, Beam]]:
+        """Pass cleaned samples through the stages. Return the estimates, and beams that end."""
+        estimates: list[Estimate] = []
+        ended: dict[int, Beam] = {}
+        for event in self._events(samples):
+            if isinstance(event, Frames):
+                for beam in self._beams():
+                    beam.add(event)
+            elif estimate := self._judge(event):
+                estimates.append(estimate)
+                if self._track_beams:
+                    ended |= self._track_beams.follow(event, estimate, self.track_ids)
+        return estimates, ended
+
     def _break(self, frames: int, *, is_short: bool) -> Heard:
         front, voices = self._front, self.voices
+        completed = self._run(self.echo.skip(frames))
         for last in front.last_frames() if self._design else ():
             for beam in self._beams():
                 beam.add(last, end=front.position)
@@ -197,7 +192,7 @@ class Listener:
             voices.push(np.zeros((frames, front.model.microphones), np.float32))
         elif voices:
             voices.finish(front.position)
-        heard = self._heard([], {}, beams_end=True, voices_end=not is_short)
+        heard = self._heard(*completed, beams_end=True, voices_end=not is_short)
         front.skip(frames)
         self._begin_beams()
         if voices and not is_short:
@@ -228,7 +223,7 @@ class Listener:
         if not self._finder:
             return None
         rotation = self._rotation_at(block.time)
-        estimate = self._finder.estimate(block, rotation)
+        estimate = self._finder.estimate(self.hide(block), rotation)
         if self.voices:
             self.voices.follow(estimate, rotation)
             self.voices.turn(self._rotation_at(block.time + _HALF_BLOCK))

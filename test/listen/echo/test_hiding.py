@@ -11,15 +11,11 @@ WORST = {"distortion": 25, "delay": 0.12, "drift": 50}
 
 
 def locate(heard, playback, *, hides=True):
-    canceller = EchoCanceller(8, 1, RATE)
-
-    class Hiding(Listener):
-        def _judge(self, block):
-            return super()._judge(canceller.hide(block) if hides else block)
-
-    listener, estimates = Hiding(sphere(), RATE, beam=None), []
+    listener, estimates = Listener(sphere(), RATE, beam=None, playback_channels=1), []
+    if not hides:
+        listener.hide = lambda block: block
     for piece in in_pieces(np.hstack([heard, playback]), [300, 5000]):
-        estimates += listener.push(canceller.push(piece[:, :8], piece[:, 8:])).estimates
+        estimates += listener.push(piece[:, :8], piece[:, 8:]).estimates
     return estimates
 
 
