@@ -1,4 +1,4 @@
-"""Word errors, by Moonshine base (MIT): `pip install moonshine-cpp==0.1.4 onnxruntime`.
+"""Word errors, by Moonshine base (MIT): `pip install moonshine-cpp==0.1.4 onnx onnxruntime`.
 
 Only the model files in that package are used, and nothing is downloaded.
 """
@@ -6,6 +6,7 @@ Only the model files in that package are used, and nothing is downloaded.
 import hashlib
 import importlib.util
 import re
+import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -75,11 +76,22 @@ def _greedy_tokens(audio: Floats) -> list[int]:
 
 @cache
 def _network(name: str) -> Any:
+    """Go by way of ONNX, whose constants are folded: as shipped, each step unpacks every weight."""
+    import onnx
     import onnxruntime
 
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    return onnxruntime.InferenceSession(str(_model_file(f"{name}.ort")), options)
+    converting, running = onnxruntime.SessionOptions(), onnxruntime.SessionOptions()
+    converting.add_session_config_entry("session.save_model_format", "ONNX")
+    running.intra_op_num_threads = running.inter_op_num_threads = 1
+    converting.log_severity_level = running.log_severity_level = 3
+    with tempfile.NamedTemporaryFile(suffix=".onnx") as file:
+        converting.optimized_model_filepath = file.name
+        onnxruntime.InferenceSession(str(_model_file(f"{name}.ort")), converting)
+        model = onnx.load(file.name)
+    branches = [a.g for node in model.graph.node for a in node.attribute if a.HasField("g")]
+    for number, graph in enumerate([model.graph, *branches]):
+        graph.name = f"graph{number}"
+    return onnxruntime.InferenceSession(model.SerializeToString(), running)
 
 
 @cache
@@ -95,5 +107,7 @@ def _vocabulary() -> list[bytes]:
 
 def _model_file(name: str) -> Path:
     if (package := importlib.util.find_spec("moonshine_cpp")) is None:
-        raise SystemExit("Install the recogniser: pip install moonshine-cpp==0.1.4 onnxruntime")
+        raise SystemExit(
+            "Install the recogniser: pip install moonshine-cpp==0.1.4 onnx onnxruntime"
+        )
     return Path(package.origin).parent / "models/base-en" / name

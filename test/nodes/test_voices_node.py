@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import sys
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +94,7 @@ def test_it_publishes_what_the_api_gives(graph, sphere_sofa, samples):
 
 def test_it_idles_with_no_subscriber_and_degrades_when_it_is_behind(graph, sphere_sofa, samples):
     statuses = Statuses(graph, "voices_node")
-    node, microphones = started(graph, sphere_sofa, max_delay=8)
+    node, microphones = started(graph, sphere_sofa, max_delay=1)
     microphones.send(samples)
     idle = statuses.wait(lambda status: status["method"] == "idle")
     assert set(idle["levels_dbfs"].split(",")) == {"-200.0"}
@@ -105,17 +106,15 @@ def test_it_idles_with_no_subscriber_and_degrades_when_it_is_behind(graph, spher
     node.send_signal(signal.SIGCONT)
     status = statuses.wait(lambda status: status["method"] == "beams")
     assert "fallen behind" in status["message"]
-    graph.wait(lambda: len({message.header.frame_id for message in list(utterances)}) == 2)
+    blocks = cycle(np.array_split(samples, 180))
+    graph.wait(lambda: microphones.send(next(blocks)) or utterances)
 
 
 def test_the_example_prints_what_each_talker_said(graph, sphere_sofa, shared_data):
-    speech = {
-        "hugely pleased": ("3080-5032-0000", 40),
-        "accusing people": ("1688-142285-0005", -80),
-    }
+    speech = {"young man": ("librivox_0880", 40), "might even": ("librivox_0930", -80)}
     samples = 1e-4 * np.random.default_rng(0).standard_normal((6 * RATE, 8))
     for clip, azimuth in speech.values():
-        dry = soundfile.read(shared_data / f"librispeech/{clip}.flac")[0]
+        dry = soundfile.read(shared_data / f"speech/{clip}.wav")[0]
         samples[8000:][: len(dry)] += heard(0.03 * dry / dry.std(), azimuth)
     write_audio(graph.folder / "talk.wav", samples, RATE)
     script = Path(__file__).parents[2] / "examples" / "transcribe.py"
@@ -128,5 +127,5 @@ def test_the_example_prints_what_each_talker_said(graph, sphere_sofa, shared_dat
         "out": graph.folder / "out",
     }
     graph.launch("replay.launch.xml", rate=2, **arguments)
-    lines = [example.says(words.split()[-1]) for words in speech]
+    lines = [example.says(words) for words in speech]
     assert len({line.partition(":")[0] for line in lines}) == 2

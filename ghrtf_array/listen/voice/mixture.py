@@ -6,7 +6,7 @@ its track, which settles the permutation between frequencies. The classes' share
 frame, and common to all frequencies.
 """
 
-from itertools import zip_longest
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,10 +29,11 @@ class Learned(NamedTuple):
     """The sum of mask x x^H / |x|: with less weight on loud cells, more of them count."""
     seconds: float = 0.0
 
-    def faded(self, time_constants: float, *new: Any) -> "Learned":
+    def faded(self, time_constants: float, new: "Learned | None" = None) -> "Learned":
         """Return the sums after exponential forgetting, plus any `new` ones."""
         kept = float(np.exp(-time_constants))
-        return Learned(*(kept * old + more for old, more in zip_longest(self, new, fillvalue=0)))
+        sums: list[Any] = [kept * self.shape, kept * self.covariance, kept * self.seconds]
+        return Learned(*(map(operator.add, sums, new) if new else sums))
 
 
 def unit_cells(spectra: Complexes) -> tuple[Complexes, Floats]:

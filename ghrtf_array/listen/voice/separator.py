@@ -57,7 +57,7 @@ class Separator:
             self._learn()
             self._talkers[talker], self._mixture = self._new_class(), None
         elif (turn := angle_between(direction, self.priors[talker].direction)) > TUNING.least_turn:
-            self._talkers[talker] = self._talkers[talker].faded(turn / TUNING.turn_memory)
+            self._talkers[talker] = self._talkers[talker].faded(float(turn) / TUNING.turn_memory)
         else:
             return
         self.priors = {**self.priors, talker: self._model.towards(direction)}
@@ -124,7 +124,7 @@ class Separator:
         sums = np.split(scatter(np.hstack(cells), self._frame_seconds * weights), 2)
         classes = (self._background, *self._talkers.values())
         self._background, *talkers = (
-            each.faded(seconds / TUNING.memory, shape, covariance, seconds * float(share))
+            each.faded(seconds / TUNING.memory, Learned(shape, covariance, seconds * float(share)))
             for each, shape, covariance, share in zip(
                 classes, *sums, np.mean(shares, 0), strict=True
             )
