@@ -43,7 +43,7 @@ def auxiva(scene: SpokenScene) -> Floats:
     frames = {"nperseg": 2048, "noverlap": 1024}
     spectra = signal.stft(scene.samples.T, **frames)[2].T
     sources = len(scene.people) + 1
-    separated = bss.auxiva(spectra, n_src=sources, n_iter=20, init_eig=True)
+    separated = bss.auxiva(spectra, n_src=sources, n_iter=20)
     return signal.istft(separated.T, **frames)[1].T
 
 

@@ -54,17 +54,19 @@ class Mixture:
         self._log_determinants, self._band = log_determinants[..., None], band
         self._classes = classes
 
-    def expect(self, cells: Complexes) -> tuple[Floats, Floats]:
+    def expect(self, cells: Complexes, log_odds: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """Return the masks for cells z (bins, frames, mics), and the weights for the M-step.
 
-        Both are (classes, bins, frames). The weights are M mask / (z^H B^-1 z).
+        Both are (classes, bins, frames). The weights are M mask / (z^H B^-1 z). `log_odds`
+        are each class's from other evidence.
         """
         bins, frames, microphones = cells.shape
         solved = (cells @ self._inverses).view(np.float32).reshape(bins, frames, self._classes, -1)
         distances = np.einsum("ftkm,ftm->kft", solved, cells.view(np.float32), order="C")
         np.maximum(distances, 1e-6, out=distances)
         log_densities = -microphones * np.log(distances) - self._log_determinants
-        masks = densities = np.exp((log_densities - log_densities.max(axis=0)) / TUNING.temperature)
+        log_densities = log_densities / TUNING.temperature + log_odds
+        masks = densities = np.exp(log_densities - log_densities.max(axis=0))
         for _ in range(_SHARE_ITERATIONS):
             shares = (masks / masks.sum(axis=0))[:, self._band].mean(axis=1, keepdims=True)
             masks = densities * (shares + TUNING.least_share)

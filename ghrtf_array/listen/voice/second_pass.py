@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ghrtf_array.algebra import mean_power
+from ghrtf_array.algebra import mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
+from ghrtf_array.listen.voice.levels import level_odds, steady_floor
 from ghrtf_array.listen.voice.mixture import Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
@@ -46,14 +47,26 @@ class Stretch:
             for prior, shape in zip(self.priors, talkers, strict=True)
         ]
         expected = np.stack([*talkers, background])
-        masks, weights = Mixture(expected, band).expect(cells)
+        mixture = Mixture(expected, band)
+        masks, _ = mixture.expect(cells)
+        beam, heard = power(self._voice(spectra, cells, masks[0], amplitudes)), amplitudes**2
+        odds, mean = np.zeros_like(masks), heard.mean(axis=1, keepdims=True)
+        # Summed over the microphones, noise varies little, so its quantile is near its mean.
+        odds[0] = level_odds(beam, steady_floor(beam), mean, steady_floor(heard) / 2)
+        masks, weights = mixture.expect(cells, odds)
         for _ in range(TUNING.rounds):
             shapes = expected + scatter(cells, self.frame_seconds * weights)
-            masks, weights = Mixture(shapes, band).expect(cells)
-        target, interference = scatter(cells, np.stack([masks[0], 1 - masks[0]]) * amplitudes)
+            masks, weights = Mixture(shapes, band).expect(cells, odds)
+        return self._voice(spectra, cells, masks[0], amplitudes)[:, self.wanted].T
+
+    def _voice(
+        self, spectra: Complexes, cells: Complexes, mask: Floats, amplitudes: Floats
+    ) -> Complexes:
+        own = self.priors[0]
+        target, interference = scatter(cells, np.stack([mask, 1 - mask]) * amplitudes)
         target = target + TUNING.second_direct_prior * mean_power(interference) * own.direct
         beam = mvdr_weights(target, interference, own, TUNING.second_caution)
-        return (spectra[:, self.wanted] @ beam.conj()[..., None])[..., 0].T
+        return (spectra @ beam.conj()[..., None])[..., 0]
 
     def beam(self) -> Complexes:
         """Return the same by a superdirective beam alone, which costs almost nothing."""

@@ -7,6 +7,7 @@ import numpy as np
 from ghrtf_array.algebra import TINY, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
+from ghrtf_array.listen.voice.levels import LevelTracker, level_odds
 from ghrtf_array.listen.voice.mixture import Learned, Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior, Priors
 from ghrtf_array.listen.voice.tuning import TUNING
@@ -41,6 +42,8 @@ class Separator:
         self._background = self._new_class()
         self._talkers: dict[int, Learned] = {}
         self._weights: dict[int, Complexes] = {}
+        self._levels: dict[int | None, LevelTracker] = {}
+        """Of each talker's beam, and under None of the microphones."""
         self._mixture: Mixture | None = None
         self._unlearned: list[tuple[Complexes, Floats, Floats, Floats]] = []
         self._seconds = 0.0
@@ -67,6 +70,7 @@ class Separator:
         """Forget a talker."""
         self._learn()
         del self._talkers[talker], self._weights[talker]
+        self._levels.pop(talker, None)
         self.priors = {other: prior for other, prior in self.priors.items() if other != talker}
         self._mixture = None
 
@@ -74,23 +78,19 @@ class Separator:
         """Return each talker's part of a frame (bins, mics)."""
         dry = np.concatenate([self.wpe.apply(frame[: self._wpe_bins]), frame[self._wpe_bins :]])
         cells, amplitudes = unit_cells(dry[:, None])
-        if self._talkers:
-            self._mixture = self._mixture or Mixture(self._shapes(), self._band)
-            masks, weights = self._mixture.expect(cells)
-        else:
-            masks = weights = np.ones((1, len(frame), 1), np.float32)
-        loudest = _MOST_GAIN / frame.shape[1] * energy(frame)
+        beams = [np.einsum("fm,fm->f", dry, self._weights[talker]) for talker in self._talkers]
+        powers = [np.square(amplitudes[:, 0]), *map(power, beams)]
+        masks, weights = self._expect(cells, powers)
+        shares = masks[:, self._band, 0].mean(axis=1)
+        loudest = np.sqrt(_MOST_GAIN / frame.shape[1] * energy(frame))
         voices = {}
-        for talker, mask in zip(self._talkers, masks[1:, :, 0], strict=True):
-            spectrum = np.einsum("fm,fm->f", dry, self._weights[talker])
-            gain = np.minimum(np.sqrt(loudest) / np.sqrt(power(spectrum) + TINY), 1)
-            gain *= np.maximum(mask, TUNING.least_mask)
-            voices[talker] = Separated(gain * spectrum, float(mask[self._band].mean()))
-        if frame.any():
-            self._unlearned.append(
-                (cells, weights, masks * amplitudes, masks[:, self._band].mean((1, 2)))
-            )
-        if len(self._unlearned) * self._frame_seconds >= TUNING.learn_interval:
+        for rank, (talker, beam) in enumerate(zip(self._talkers, beams, strict=True), 1):
+            gain = np.minimum(loudest / np.sqrt(powers[rank] + TINY), 1)
+            gain *= np.maximum(masks[rank, :, 0], TUNING.least_mask)
+            voices[talker] = Separated(gain * beam, float(shares[rank]))
+        if loudest.any():
+            self._unlearned.append((cells, weights, masks * amplitudes, shares))
+        if len(self._unlearned) * self._frame_seconds >= self._learn_interval:
             self._learn()
             self._design()
         return voices
@@ -104,6 +104,25 @@ class Separator:
             talker: Separated(beam, float(np.mean(leader == rank)))
             for rank, (talker, beam) in enumerate(zip(self.priors, beams, strict=True), 1)
         }
+
+    @property
+    def _learn_interval(self) -> float:
+        is_settled = all(each.seconds > TUNING.settled for each in self._talkers.values())
+        return TUNING.learn_intervals[is_settled]
+
+    def _expect(self, cells: Complexes, powers: list[Floats]) -> tuple[Floats, Floats]:
+        """The E-step, given the power (bins,) at the microphones and then in each talker's beam."""
+        for key, heard in zip((None, *self._talkers), powers, strict=True):
+            if key not in self._levels:
+                self._levels[key] = LevelTracker(heard)
+            self._levels[key].add(heard)
+        if not self._talkers:
+            return (ones := np.ones((1, len(cells), 1), np.float32)), ones
+        room, odds = self._levels[None], np.zeros((len(powers), len(cells)), np.float32)
+        for rank, talker in enumerate(self._talkers, 1):
+            odds[rank] = level_odds(powers[rank], self._levels[talker].floor, room.mean, room.floor)
+        self._mixture = self._mixture or Mixture(self._shapes(), self._band)
+        return self._mixture.expect(cells, odds[..., None])
 
     def _new_class(self) -> Learned:
         return Learned(np.zeros_like(self._model.diffuse), np.zeros_like(self._model.diffuse))

@@ -81,9 +81,9 @@ class Talker:
         """Return whether these last frames are another's voice: a leak of it, or a reflection."""
         frames = min(frames, len(self.envelopes), len(other.envelopes))
         share, rival = (sum(list(each._presences)[-frames:]) for each in (self, other))
-        if share >= rival or share < TUNING.least_presence * rival:
-            return share < rival
+        if share >= rival:
+            return False
         own, theirs = (np.array(each.envelopes)[-frames:] for each in (self, other))
         own, theirs = (np.sqrt(each) - np.sqrt(each).mean(axis=0) for each in (own, theirs))
         likeness = np.vdot(own, theirs) / (np.linalg.norm(own) * np.linalg.norm(theirs) + 1e-30)
-        return bool(likeness > TUNING.echo_likeness)
+        return bool(share < rival * max(TUNING.least_presence, TUNING.echo_presence * likeness))

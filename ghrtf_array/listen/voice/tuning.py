@@ -28,12 +28,17 @@ class VoiceTuning:
     background_prior: float = 0.5  # ...and the background's, which is diffuse.
     sensor_noise: float = 0.01  # The white share of the diffuse field.
     temperature: float = 2.0  # Divides the log-likelihoods, as neighbouring cells are correlated.
+    level_weight: float = 1.5  # Of the log of a beam's power over its floor, as evidence.
+    level_margin: float = 6.0  # The power over the floor at which that evidence begins.
+    level_cap: float = 30.0  # The most that the power over that margin counts for.
+    floor_rise: float = 1.01  # Of that floor, in each frame: 1.4 dB a second.
     share_band: tuple[float, float] = (200.0, 5000.0)  # Hz, in which a frame's shares are judged.
     least_share: float = 0.01  # Added to each class's share, so that none is ever ruled out.
     memory: float = 8.0  # The time constant of the live statistics...
     turn_memory: float = 30.0  # ...and the movement that makes a talker's fall to 1 / e.
     least_turn: float = 3.0  # A talker's prior is made again after moving this far.
-    learn_interval: float = 0.19  # Between updates of the live mixture and beamformers.
+    learn_intervals: tuple[float, float] = (0.19, 0.38)  # Between updates of the live filters...
+    settled: float = 0.5  # ...the longer once every talker has had this much of the sound.
     least_gain_error: float = 3.0  # dB; a microphone further than this from its model is rescaled.
 
     # The beamformers.
@@ -61,12 +66,12 @@ class VoiceTuning:
     speech_goes_on: float = 0.35  # ...and above which it goes on.
     located_hold: float = 0.3  # Speech is a talker's own for this long after they are located...
     clear_presence: float = 0.3  # ...or have this share of the sound. Otherwise it is a leak.
-    least_presence: float = 0.12  # An utterance's share of the sound, over any other talker's.
+    least_presence: float = 0.1  # An utterance's share of the sound, over any other talker's...
+    echo_presence: float = 0.5  # ...or this times their voices' correlation, as of a reflection.
     longest_onset: float = 1.0  # How long before the detector the localiser may hear it begin.
     shortest_speech: float = 0.19  # Less than this makes no utterance.
     margins: tuple[float, float] = (0.35, 0.2)  # Kept before and after the speech.
     long_utterance: tuple[float, float] = (20.0, 29.0)  # Ever shorter pauses end one this long.
-    echo_likeness: float = 0.7  # The correlation with a louder voice that marks a reflection.
 
 
 TUNING = VoiceTuning()
