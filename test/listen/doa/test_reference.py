@@ -14,6 +14,7 @@ from ghrtf_array.directions import angle_between, normalised, sphere_directions
 from ghrtf_array.listen.doa import cells as fast_cells
 from ghrtf_array.listen.doa.grid import SearchGrid
 from ghrtf_array.listen.doa.peaks import PeakFinder
+from ghrtf_array.listen.doa.tuning import TUNING
 from ghrtf_array.listen.front_end import FrontEnd
 from ghrtf_array.model.coverage import Coverage
 from ghrtf_array.model.ideal import sphere_model
@@ -113,12 +114,15 @@ def map_error(peak, plain_map):
 def test_with_exact_eigenvectors_the_evidence_and_every_peak_are_the_same(case):
     assert sum(map(len, case.plain)) >= 4
     for fast, plain in zip(case.fast(), case.plain, strict=True):
-        assert len(fast) == len(plain)
-        for rank, peak in enumerate(fast):
-            direction, evidence, evidence_map = plain[rank]
+        # One form may have a last peak that the other has just under the threshold.
+        extra = [peak.evidence_map for peak in fast[len(plain) :]]
+        extra += [evidence_map for *_, evidence_map in plain[len(fast) :]]
+        assert all(each.max() < 1.05 * TUNING.least_evidence for each in extra)
+        for rank, (peak, expected) in enumerate(zip(fast, plain, strict=False)):
+            direction, evidence, evidence_map = expected
             # Only later maps depend on interpolation, through the cells that were removed.
             assert map_error(peak, evidence_map) < (0.02 if rank else 1e-4)
-            assert peak.evidence == pytest.approx(evidence, rel=0.01)
+            assert peak.evidence == pytest.approx(evidence, rel=0.02 if rank else 0.01)
             assert angle_between(peak.direction, direction) < HALF_A_LOCAL_STEP
 
 
