@@ -41,7 +41,9 @@ class _InMemory(AudioStream):
         pass
 
 
-def results(model: ArrayModel, samples: Floats, odas: Path | None) -> Iterator[tuple[str, str]]:
+def results(
+    model: ArrayModel, samples: Floats, moving: Floats, odas: Path | None
+) -> Iterator[tuple[str, str]]:
     """Yield (measure, result) in words. Systems take turns, so that all meet the same load."""
     systems = {
         "ours, from a file": lambda x: _our_seconds(model, x, _FILE_BLOCK),
@@ -49,17 +51,13 @@ def results(model: ArrayModel, samples: Floats, odas: Path | None) -> Iterator[t
     }
     if odas:
         systems["ODAS, one thread"] = lambda x: peers.odas_estimates(odas, model, x, False)[1]
-    rounds = [[_running_cost(run, samples) for run in systems.values()] for _ in range(_ROUNDS)]
-    for name, costs in zip(systems, np.transpose(rounds), strict=True):
-        ratio = f", {np.median(costs / np.array(rounds)[:, -1]):.2f} of ODAS's" if odas else ""
-        yield f"CPU s per s: {name}", f"{np.median(costs):.4f}{ratio}"
+    for case, audio in (("a standing talker", samples), ("a moving talker", moving)):
+        rounds = [[_running_cost(run, audio) for run in systems.values()] for _ in range(_ROUNDS)]
+        for name, costs in zip(systems, np.transpose(rounds), strict=True):
+            ratio = f", {np.median(costs / np.array(rounds)[:, -1]):.2f} of ODAS's" if odas else ""
+            yield f"CPU s per s, {case}: {name}", f"{np.median(costs):.4f}{ratio}"
     for name, run in systems.items():
         yield f"CPU s to start: {name}", f"{run(samples[:_SHORT]):.2f}"
-
-    walker = Talker(bundled_speech(0), speed=60)
-    moving = render(Stage(model), Scene((walker,), duration=12)).samples
-    cost = _running_cost(lambda x: _our_seconds(model, x, _FILE_BLOCK), moving)
-    yield "CPU s per s: ours, steering anew at every estimate", f"{cost:.4f}"
 
     large = sphere_model(sphere_directions(32), 0.0875)
     heard = render(Stage(large), Scene((Talker(bundled_speech(0), 40, 10),), duration=20)).samples

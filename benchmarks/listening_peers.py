@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.signal import stft
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.directions import normalised
+from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.listen.estimates import Estimate, Source
 from ghrtf_array.model.array_model import ArrayModel
 
@@ -20,6 +22,8 @@ PYROOMACOUSTICS = ("MUSIC", "NormMUSIC", "SRP")
 _WINDOW = 4096
 _ODAS_HOP = 128
 _ODAS_ACTIVE = 0.5
+ODAS_LEVELS = (0.3, 0.2, 0.15, 0.1)
+"""Means of its `active` energy to try, its usual one first. That of `inactive` is half of it."""
 
 
 def pyroomacoustics_directions(
@@ -42,8 +46,16 @@ def pyroomacoustics_directions(
     return np.array(directions)
 
 
+def whole_recording_music(model: ArrayModel, samples: Floats) -> Floats:
+    """Return the direction (3,) by normalised MUSIC, given our model and our band."""
+    frequencies, _, spectra = stft(samples, RATE, nperseg=512, axis=0)
+    used = np.flatnonzero((frequencies >= 300) & (frequencies <= 5000))
+    each = music_spectrum(sample_covariance(spectra[used]), model.transfer(frequencies[used]))
+    return model.directions[np.argmax((1 / each.max(axis=1)) @ each)]
+
+
 def odas_estimates(
-    binary: Path, model: ArrayModel, samples: Floats, shadowed: bool
+    binary: Path, model: ArrayModel, samples: Floats, shadowed: bool, level: float = ODAS_LEVELS[0]
 ) -> tuple[list[Estimate], float]:
     """Return ODAS's active tracks every 80 ms, and its CPU seconds with its delay-and-sum beams.
 
@@ -52,7 +64,7 @@ def odas_estimates(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "in.raw").write_bytes(pcm_format("S16LE").encode(samples))
-        (folder / "odas.cfg").write_text(_libconfig(_odas_settings(model, shadowed))[1:-1])
+        (folder / "odas.cfg").write_text(_libconfig(_odas_settings(model, shadowed, level))[1:-1])
         before = _children_seconds()
         command = [Path(binary).resolve(), "-s", "-c", "odas.cfg"]
         run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
@@ -78,8 +90,8 @@ def _children_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def _odas_settings(model: ArrayModel, shadowed: bool) -> dict[str, object]:
-    """ODAS's usual thresholds, reading and writing files only."""
+def _odas_settings(model: ArrayModel, shadowed: bool, level: float) -> dict[str, object]:
+    """ODAS's usual settings but for the activity `level`, reading and writing files only."""
 
     def audio(path: str, **more: object) -> dict[str, object]:
         file = {"type": "file", "path": path}
@@ -123,8 +135,8 @@ def _odas_settings(model: ArrayModel, shadowed: bool) -> dict[str, object]:
             **numbers("sigmaR2_prob=0.0025 sigmaR2_active=0.0225 sigmaR2_target=0.0025"),
             **numbers("Pfalse=0.1 Pnew=0.1 Ptrack=0.8"),
             **numbers("theta_new=0.9 N_prob=5 theta_prob=0.8 theta_inactive=0.9"),
-            "active": [numbers("weight=1.0 mu=0.3 sigma2=0.0025")],
-            "inactive": [numbers("weight=1.0 mu=0.15 sigma2=0.0025")],
+            "active": [numbers(f"weight=1.0 mu={level} sigma2=0.0025")],
+            "inactive": [numbers(f"weight=1.0 mu={level / 2} sigma2=0.0025")],
             "kalman": {"sigmaQ": 0.001},
             # ODAS asks for the settings of the modes that are not in use, too.
             "particle": numbers(

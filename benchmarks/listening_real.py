@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import listening_peers as peers
 import numpy as np
 from scipy.signal import fftconvolve
 
@@ -79,6 +80,7 @@ def _sphere(folder: Path, speech: Floats) -> Iterator[tuple[str, str]]:
         responses[azimuth] = resample(samples, rate, RATE)
     for count in (8, 4):
         errors = {"rigid sphere": [], "free field": []}
+        music = []
         for seed in range(_SPHERE_ARRAYS):
             chosen = np.random.default_rng(seed).choice(len(positions), count, replace=False)
             models = (
@@ -90,8 +92,11 @@ def _sphere(folder: Path, speech: Floats) -> Iterator[tuple[str, str]]:
                 for found, model in zip(errors.values(), models, strict=True):
                     directions = _strongest(Localiser(model, RATE).push(heard))
                     found.extend(angle_between(directions, from_angles(azimuth, 0)))
+                whole = peers.whole_recording_music(models[0], heard)
+                music.append(angle_between(whole, from_angles(azimuth, 0)))
         means = (f"{np.mean(found):.1f} with {name} steering" for name, found in errors.items())
         yield f"sphere, {count} random positions", "mean error " + ", ".join(means)
+        yield "the same, by normalised MUSIC over the whole recording", f"{np.mean(music):.1f}"
 
 
 def _through(speech: Floats, response: Floats, seed: int) -> Floats:
