@@ -7,8 +7,9 @@ import pytest
 from support.scenes import RATE, ids, in_pieces, median_error, scene, sphere, talker
 from support.sphere_array import POSITIONS, heard, syllables
 
+from ghrtf_array.directions import sphere_directions
 from ghrtf_array.listen.faces import Localiser
-from ghrtf_array.model.ideal import free_field_model
+from ghrtf_array.model.ideal import free_field_model, sphere_model
 
 
 @cache
@@ -104,6 +105,13 @@ def test_a_hard_room_unequal_gains_and_a_tone_are_no_problem(caplog):
     listen(hard * [1, 1, 3, 1, 0.7, 1, 1, 1])
     listen(0.1 * np.sin(0.4 * np.arange(2 * RATE)[:, None] + np.arange(8)))
     assert not caplog.messages
+
+
+def test_a_large_array_fits_its_model_only_in_the_right_order():
+    model = sphere_model(sphere_directions(32), 0.0875)
+    samples = scene(talker(40, 10), model=model, rt60=0.3, duration=4).samples
+    assert not listen(samples, model)[0].problems
+    assert listen(samples[:, np.random.default_rng(0).permutation(32)], model)[0].problems
 
 
 def test_block_size_changes_no_problem():

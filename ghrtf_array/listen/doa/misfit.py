@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ghrtf_array.algebra import TINY, energy, mean_power, power
+from ghrtf_array.algebra import TINY, adjoint, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.beam.weights import diffuse_covariance
 from ghrtf_array.listen.doa.cells import CellLikelihood
@@ -50,6 +50,10 @@ class MisfitMonitor:
         self._rest = 0
         diffuse, count = diffuse_covariance(steering), len(channels)
         self._whitening = whitener(diffuse / mean_power(diffuse) + TUNING.loading * np.eye(count))
+        if count > TUNING.max_modes:
+            # The cells of a large array hold only what lies in these modes.
+            modes = np.linalg.eigh(diffuse)[1][..., -TUNING.max_modes :]
+            self._whitening = self._whitening @ modes @ adjoint(modes)
         self._whitening = self._whitening.astype(np.complex64)
         # Each fault is a pair of channels that are swapped, or one channel twice if inverted.
         self._faults = list(itertools.combinations_with_replacement(range(count), 2))
@@ -103,7 +107,8 @@ class MisfitMonitor:
         )
         errors = np.log(heard / expected) / 2
         self._examined += 1
-        self._log_gains += (errors - errors.mean()) / min(self._examined, TUNING.misfit_blocks)
+        if len(errors) <= TUNING.max_modes:
+            self._log_gains += (errors - errors.mean()) / min(self._examined, TUNING.misfit_blocks)
 
     def _judge(self) -> None:
         fits, excesses, pairs = (np.array(each) for each in zip(*self._findings, strict=True))
