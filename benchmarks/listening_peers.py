@@ -64,7 +64,7 @@ def odas_estimates(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "in.raw").write_bytes(pcm_format("S16LE").encode(samples))
-        (folder / "odas.cfg").write_text(_libconfig(_odas_settings(model, shadowed, level))[1:-1])
+        (folder / "odas.cfg").write_text(libconfig(odas_settings(model, shadowed, level))[1:-1])
         before = _children_seconds()
         command = [Path(binary).resolve(), "-s", "-c", "odas.cfg"]
         run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
@@ -90,7 +90,7 @@ def _children_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def _odas_settings(model: ArrayModel, shadowed: bool, level: float) -> dict[str, object]:
+def odas_settings(model: ArrayModel, shadowed: bool, level: float) -> dict[str, object]:
     """ODAS's usual settings but for the activity `level`, reading and writing files only."""
 
     def audio(path: str, **more: object) -> dict[str, object]:
@@ -164,9 +164,9 @@ def _odas_settings(model: ArrayModel, shadowed: bool, level: float) -> dict[str,
     }
 
 
-def _libconfig(value: object) -> str:
+def libconfig(value: object) -> str:
     if isinstance(value, dict):
-        return "{" + "".join(f"{key} = {_libconfig(item)};\n" for key, item in value.items()) + "}"
+        return "{" + "".join(f"{key} = {libconfig(item)};\n" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "(" + ", ".join(map(_libconfig, value)) + ")"
+        return "(" + ", ".join(map(libconfig, value)) + ")"
     return json.dumps(value)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ghrtf_array.algebra import mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
-from ghrtf_array.audio.resample import Resampler
 from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
@@ -20,6 +19,7 @@ from ghrtf_array.listen.beam.weights import (
     model_diffuse_covariance,
 )
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.frames import Synthesiser
 from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.model.point_source import Curvature
@@ -137,7 +137,7 @@ class Beam:
 
     def __init__(self, design: BeamDesign, position: int = 0) -> None:
         self._design, self._front = design, design.front
-        self._resampler = Resampler(design.front.sample_rate, design.options.output_rate)
+        self._synthesiser = Synthesiser(design.front.stft, design.options.output_rate, position)
         self._post_filter = PostFilter()
         self._steered: Floats | None = None
         self.begin(position)
@@ -155,17 +155,14 @@ class Beam:
 
     def begin(self, position: int) -> None:
         """Start a stretch of audio at this input sample, and drop what is waiting."""
-        self._position, self._time = position, position / self._front.sample_rate
-        self._tail = np.zeros(self._front.stft.hop, np.float32)
-        self._pieces: list[Floats] = []
+        self._synthesiser.begin(position)
         self._focus, self._focused, self._revision = Focus(), np.zeros(3), 0
         self._block = self._design.block
-        self._resampler.reset()
         self._post_filter.reset()
 
     def add(self, frames: Frames, end: float = np.inf) -> None:
         """Take the next frames. No audio is made past the input sample `end`."""
-        design, hop = self._design, self._front.stft.hop
+        design = self._design
         if self._block is not design.block or self._revision != design.revision:
             self._refocus()
         if self._revision != design.revision:
@@ -176,13 +173,7 @@ class Beam:
         beam = np.add.reduce(spectra * self._weights)
         if design.options.post_filter and self.look is not None:
             beam = self._post_filter.apply(spectra[self._front.health.usable], beam)
-        windowed = self._front.stft.synthesise(beam)
-        windowed[0, :hop] += self._tail
-        if len(windowed) > 1:
-            windowed[1:, :hop] += windowed[:-1, hop:]
-        self._tail, audio = windowed[-1, hop:], windowed[:, :hop].ravel()
-        last = int(min(len(audio), max(end - frames.position, 0)))
-        self._pieces.append(audio[max(self._position - frames.position, 0) : last])
+        self._synthesiser.add(frames.position, beam, end)
 
     def _refocus(self) -> None:
         block, look = self._design.block, self.look
@@ -198,13 +189,7 @@ class Beam:
 
     def take(self, *, is_last: bool = False) -> AudioBlock:
         """Return the audio (n,) that is complete; if `is_last`, the stretch's last."""
-        pieces, self._pieces = self._pieces, []
-        audio = self._resampler.push(np.concatenate(pieces) if pieces else self._tail[:0])
-        if is_last:
-            audio = np.concatenate([audio, self._resampler.flush()])
-        block = AudioBlock(self._time, audio)
-        self._time += len(audio) / self._design.options.output_rate
-        return block
+        return self._synthesiser.take(is_last=is_last)
 
 
 class TrackBeams:
