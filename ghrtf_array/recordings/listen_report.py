@@ -75,7 +75,7 @@ class ListeningReport:
         write_page(
             folder / "report.html",
             "listening.html",
-            title="Who said what",
+            title="Who spoke when",
             name=self._name,
             seconds=seconds,
             spoken=spoken,
