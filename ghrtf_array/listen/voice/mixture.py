@@ -6,7 +6,7 @@ its track, which settles the permutation between frequencies. The classes' share
 frame, and common to all frequencies.
 """
 
-from itertools import zip_longest
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,10 +29,11 @@ class Learned(NamedTuple):
     """The sum of mask x x^H / |x|: with less weight on loud cells, more of them count."""
     seconds: float = 0.0
 
-    def faded(self, time_constants: float, *new: Any) -> "Learned":
+    def faded(self, time_constants: float, new: "Learned | None" = None) -> "Learned":
         """Return the sums after exponential forgetting, plus any `new` ones."""
         kept = float(np.exp(-time_constants))
-        return Learned(*(kept * old + more for old, more in zip_longest(self, new, fillvalue=0)))
+        sums: list[Any] = [kept * self.shape, kept * self.covariance, kept * self.seconds]
+        return Learned(*(map(operator.add, sums, new) if new else sums))
 
 
 def unit_cells(spectra: Complexes) -> tuple[Complexes, Floats]:
@@ -53,17 +54,19 @@ class Mixture:
         self._log_determinants, self._band = log_determinants[..., None], band
         self._classes = classes
 
-    def expect(self, cells: Complexes) -> tuple[Floats, Floats]:
+    def expect(self, cells: Complexes, log_odds: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """Return the masks for cells z (bins, frames, mics), and the weights for the M-step.
 
-        Both are (classes, bins, frames). The weights are M mask / (z^H B^-1 z).
+        Both are (classes, bins, frames). The weights are M mask / (z^H B^-1 z). `log_odds`
+        are each class's from other evidence.
         """
         bins, frames, microphones = cells.shape
         solved = (cells @ self._inverses).view(np.float32).reshape(bins, frames, self._classes, -1)
         distances = np.einsum("ftkm,ftm->kft", solved, cells.view(np.float32), order="C")
         np.maximum(distances, 1e-6, out=distances)
         log_densities = -microphones * np.log(distances) - self._log_determinants
-        masks = densities = np.exp((log_densities - log_densities.max(axis=0)) / TUNING.temperature)
+        log_densities = log_densities / TUNING.temperature + log_odds
+        masks = densities = np.exp(log_densities - log_densities.max(axis=0))
         for _ in range(_SHARE_ITERATIONS):
             shares = (masks / masks.sum(axis=0))[:, self._band].mean(axis=1, keepdims=True)
             masks = densities * (shares + TUNING.least_share)
