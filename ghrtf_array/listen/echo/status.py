@@ -7,7 +7,7 @@ from ghrtf_array.listen.echo.path import Cancelled
 from ghrtf_array.listen.echo.tuning import TUNING
 
 _MEMORY_SECONDS = 2.0
-_LONGEST_DELAY = 0.5
+LONGEST_DELAY = 0.5
 
 _NO_MATCH = (
     "The playback does not match what the microphones hear. The loudspeaker may be muted, the "
@@ -57,11 +57,7 @@ class EchoMeter:
         warning = _NO_MATCH if self.is_unmatched else None
         if delay is not None and not self.is_unmatched:
             warning = (
-                _TOO_LATE
-                if delay < -TUNING.late
-                else _TOO_EARLY
-                if delay > _LONGEST_DELAY
-                else None
+                _TOO_LATE if delay < -TUNING.late else _TOO_EARLY if delay > LONGEST_DELAY else None
             )
         removed = 10 * math.log10(self._heard / self._left) if self._heard * self._left else None
         return EchoStatus(removed, delay, drift, warning)
