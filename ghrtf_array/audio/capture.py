@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,10 @@ _POLL = 0.1
 _HUNG = 0.5
 _SLOW_START = 2.0
 _QUEUE = 2.0
+
+# A process may capture from two devices, but PortAudio is not thread-safe.
+_portaudio_lock = threading.RLock()
+_open_streams: set["_Stream"] = set()
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,7 @@ class Capture:
         self.problem: str | None = "The device is being opened."
         """Why no audio flows, if none does."""
         self.device_name = options.device or "default"
+        self.sample_rate, self.channels = options.sample_rate, len(channels)
         self.overflows = 0
         self.lost_seconds = 0.0
         """How much audio those overflows lost."""
@@ -86,14 +91,18 @@ class Capture:
         """
         while not stopping.is_set():
             try:
-                with closing(self._open()) as stream:
+                with _portaudio_lock:
+                    stream = self._open()
+                with closing(stream):
                     yield from self._read(stream, stopping)
             except InputError as error:
                 if not (isinstance(error, DeviceUnavailableError) or self._next_ns):
                     raise
                 self._report(f"{error} Retrying.")
             if not stopping.wait(_RETRY):
-                rescan()
+                with _portaudio_lock:
+                    if not _open_streams:
+                        rescan()
 
     def _open(self) -> "_Stream":
         options = self._options
@@ -158,6 +167,16 @@ class Capture:
             _log.error("%s", problem)
 
 
+def playback_capture(name: str, now_ns: Callable[[], int]) -> Capture:
+    """Return a capture of the loudspeaker's signal from a device: stereo, unless that is mono."""
+    channels = 2
+    with suppress(DeviceUnavailableError):
+        channels = min(find_device(name).inputs, channels)
+    # Short blocks, as the microphones wait for them.
+    options = CaptureOptions(device=name, sample_rate=48000, block=0.016)
+    return Capture(options, range(1, channels + 1), now_ns)
+
+
 class _Stream:
     """An open PortAudio stream, which converts the device's sample format to float32."""
 
@@ -183,6 +202,7 @@ class _Stream:
             latency=options.device_latency,
             callback=self._enqueue,
         )
+        _open_streams.add(self)
         try:
             self._stream.start()
         except portaudio().PortAudioError:
@@ -211,9 +231,11 @@ class _Stream:
 
     def close(self) -> None:
         # Closing cancels PortAudio's thread. That frees a hung one; a live one may be in Python.
-        if not self._is_hung:
-            self._stream.stop()
-        self._stream.close()
+        with _portaudio_lock:
+            _open_streams.discard(self)
+            if not self._is_hung:
+                self._stream.stop()
+            self._stream.close()
 
 
 class _Converter:

@@ -18,6 +18,9 @@ MAX_CHANNELS = 1024
 SAMPLE_RATES = (1000, 768000)
 """The lowest and the highest, in Hz."""
 
+PLAYBACK_PREFIX = "playback/"
+"""Of the topics, beside the microphones', that hold what the robot's loudspeaker is sent."""
+
 Rotations = Callable[[float], "Floats"]
 """Gives, for a time in seconds, the matrix (3, 3) from the head's frame to any fixed one."""
 
@@ -135,6 +138,36 @@ def check_channels(
         raise InputError(f"{setting} picks {len(picked)}, but {array}. Give one for each.")
     example = ",".join(map(str, range(1, microphones + 1)))
     raise InputError(f"{has}, but {array}. Choose them, for example {setting} {example}.")
+
+
+def with_loopback(
+    source: object,
+    present: int,
+    picked: Sequence[int],
+    loopback: Sequence[int],
+    microphones: int | None,
+    setting: str = "--channels",
+) -> tuple[int, ...]:
+    """Return the microphones' channels, then those of the playback, all counted from 1.
+
+    If none are `picked`, the microphones are all those `present` that are not `loopback`.
+    """
+    if loopback:
+        check_channels(source, present, loopback, None, setting)
+    if both := set(picked) & set(loopback):
+        raise InputError(
+            f"Channel {min(both)} is both a microphone and the playback. Correct either, or "
+            f"choose the microphones with {setting}."
+        )
+    if loopback and not picked:
+        picked = [channel for channel in range(1, present + 1) if channel not in loopback]
+        if microphones and len(picked) != microphones:
+            raise InputError(
+                f"{source} has {_count(len(picked), 'channel')} besides the playback, but the "
+                f"array has {_count(microphones, 'microphone')}. Choose them with {setting}."
+            )
+    check_channels(source, present, picked, microphones, setting)
+    return (*picked, *loopback)
 
 
 def _count(number: int, noun: str) -> str:

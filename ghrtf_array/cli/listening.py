@@ -18,9 +18,11 @@ from ghrtf_array.listen.options import (
     FrameOptions,
     LocateOptions,
     NoiseOptions,
+    PlaybackOptions,
     VoiceOptions,
 )
 from ghrtf_array.options import build_options
+from ghrtf_array.paths import user_path
 
 _log = logging.getLogger(__name__)
 
@@ -34,12 +36,17 @@ _SHORTEST = 0.25
 @click.option("--device", metavar="NAME", help="Listen live to this device, from ghrtf devices.")
 @click.option("--device-channels", metavar="N", help="Behind a sound server, its channel count.")
 @click.option(
+    "--playback-device",
+    metavar="NAME",
+    help="A second device that captures what the loudspeaker is sent, such as a monitor.",
+)
+@click.option(
     "--duration",
     type=click.FloatRange(0, min_open=True),
     metavar="SECONDS",
     help="Stop listening to the device after this long. By default, at Ctrl-C.",
 )
-@flags(VoiceOptions, LocateOptions, NoiseOptions, FrameOptions, InputOptions)
+@flags(VoiceOptions, LocateOptions, NoiseOptions, PlaybackOptions, FrameOptions, InputOptions)
 def listen(
     array: Path,
     recording: tuple[Path, ...],
@@ -69,6 +76,8 @@ def listen(
         raise InputError("There is nowhere to write the voices. Give --out a folder.")
     if recording and (duration or "device_channels" in chosen):
         raise InputError("--duration and --device-channels are for --device. Leave them out.")
+    if recording and "playback_device" in chosen:
+        raise InputError("--playback-device is for --device. Give INPUT's playback as --playback.")
     options = build_options(LocateOptions, chosen), build_options(VoiceOptions, chosen)
     out = out and check_output(out, array, *recording, folder=True)
     name = str(recording[0] if recording else chosen["device"])
@@ -101,7 +110,7 @@ def _live(array: Path, values: Mapping[str, object], duration: float | None) -> 
 @click.command()
 @click.argument("array", type=PATH)
 @click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
-@flags(LocateOptions, NoiseOptions, FrameOptions, InputOptions)
+@flags(LocateOptions, NoiseOptions, PlaybackOptions, FrameOptions, InputOptions)
 def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
     """Find and track the sources in INPUT, as heard by ARRAY.
 
@@ -142,7 +151,7 @@ def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
 @click.option(
     "--per-track", is_flag=True, help="Write a beam for each track: beam_1.wav, beam_2.wav, ..."
 )
-@flags(BeamOptions, LocateOptions, NoiseOptions, FrameOptions, InputOptions)
+@flags(BeamOptions, LocateOptions, NoiseOptions, PlaybackOptions, FrameOptions, InputOptions)
 def beamform(
     array: Path, recording: tuple[Path, ...], out: Path, per_track: bool, **values: object
 ) -> None:
@@ -166,6 +175,7 @@ def beamform(
     if per_track and beam.look is not None:
         raise InputError("--per-track follows each track, so it takes no --look. Give one of them.")
     inputs = [array, *recording, build_options(NoiseOptions, given(values)).noise or array]
+    inputs.append(user_path(build_options(PlaybackOptions, given(values)).playback or str(array)))
     check_audio_output(out, *inputs)
     with open_recording(array, recording, given(values)) as opened, progress_bars() as progress:
         if per_track:

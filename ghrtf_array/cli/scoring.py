@@ -8,7 +8,7 @@ from ghrtf_array.audio.stream import InputOptions
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.cli.progress import progress_bars
 from ghrtf_array.evaluate.options import Limits, ScoreOptions, TruthOptions
-from ghrtf_array.listen.options import LocateOptions, NoiseOptions
+from ghrtf_array.listen.options import LocateOptions, NoiseOptions, PlaybackOptions
 from ghrtf_array.options import build_options
 from ghrtf_array.simulate.options import SimulateOptions
 
@@ -25,7 +25,8 @@ from ghrtf_array.simulate.options import SimulateOptions
 def simulate(array: Path, out: Path, **values: object) -> None:
     """Render talkers and noise in a room, as the array in ARRAY would hear them.
 
-    The truth of scene.wav goes to scene.truth.csv; a bag holds its own.
+    The truth of scene.wav goes to scene.truth.csv; a bag holds its own. With --robot, what the
+    loudspeaker was sent goes to scene.playback.wav, or to the bag's /playback/audio_stamped.
 
     \b
     Example:
@@ -33,15 +34,19 @@ def simulate(array: Path, out: Path, **values: object) -> None:
       ghrtf simulate array.sofa --out two.mcap --rt60 0.6 --fan 5 \\
           --talker 30,10,pause=4:6 --talker -90,0,speed=20,start=2
     """
+    from ghrtf_array.simulate.job import playback_of
     from ghrtf_array.simulate.job import simulate as simulate_scene
 
-    rendering, truth = simulate_scene(array, out, build_options(SimulateOptions, given(values)))
+    options = build_options(SimulateOptions, given(values))
+    rendering, truth = simulate_scene(array, out, options)
     frames, channels = rendering.samples.shape
     talkers = len(rendering.truth.sources)
     click.echo(
         f"Scene: {out} ({frames / rendering.sample_rate:g} s, {channels} channels, "
         f"{talkers} talker{'' if talkers == 1 else 's'})\nTruth: {truth}"
     )
+    if options.robot is not None:
+        click.echo(f"Playback: {playback_of(out)}")
 
 
 @click.command()
@@ -62,7 +67,9 @@ def simulate(array: Path, out: Path, **values: object) -> None:
     metavar="fresh|TOPIC",
     help="What to score; repeat it for several. By default, fresh and all that a bag holds.",
 )
-@flags(Limits, TruthOptions, ScoreOptions, LocateOptions, NoiseOptions, InputOptions)
+@flags(
+    Limits, TruthOptions, ScoreOptions, LocateOptions, NoiseOptions, PlaybackOptions, InputOptions
+)
 def evaluate(
     array: Path,
     others: tuple[Path, ...],

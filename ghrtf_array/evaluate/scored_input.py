@@ -15,7 +15,7 @@ from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.tracks import TrackRecorder, Tracks
 from ghrtf_array.evaluate.truth import LevelMeter, Truth
 from ghrtf_array.evaluate.truth_search import check_overlap, find_truth
-from ghrtf_array.listen.options import LocateOptions
+from ghrtf_array.listen.options import LocateOptions, PlaybackOptions
 from ghrtf_array.listen.pipeline import Listener
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.options import build_options
@@ -27,6 +27,7 @@ from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.frames import HeadFrame
 from ghrtf_array.recordings.bags.paths import is_bag
 from ghrtf_array.recordings.bags.storage import Topic
+from ghrtf_array.recordings.playback import Playback, open_playback
 from ghrtf_array.recordings.recording import Recording
 
 _log = logging.getLogger(__name__)
@@ -76,7 +77,12 @@ class ScoredInput:
         )
         if self._audio and self._audio.duration and not self._is_stamped:
             check_overlap(self._truth, self._audio.duration, path)
-        self._picked = self._audio
+        self._playback, self._recording = Playback(), None
+        if self._audio and self._is_fresh:
+            options = build_options(PlaybackOptions, values)
+            self._playback = open_playback(options, self._audio, path, opened)
+        elif self._audio:
+            self._recording = Recording(model, self._audio)
         self._listeners = {array: self._listener(model) for array, model in models.items()}
 
     def runs(self, progress: Progress) -> Iterator[Run]:
@@ -119,25 +125,26 @@ class ScoredInput:
         locate = build_options(LocateOptions, self._values)
         if not (self._is_fresh and self._audio):
             return Listener(model, model.sample_rate, locate=locate, beam=None)
-        recording = Recording.of(model, self._audio, self._path, self._values)
-        self._picked = recording.stream
-        return recording.listener(locate=locate, beam=None)
+        self._recording = Recording.of(model, self._audio, self._path, self._values, self._playback)
+        return self._recording.listener(locate=locate, beam=None)
 
     def _listen(
         self, fresh: Mapping[Path, TrackRecorder], progress: Progress
     ) -> tuple[float, Truth]:
         """Fill `fresh`, and return the input's length in seconds and the truth on its clock."""
-        if self._picked is None:
+        if self._recording is None:
             return self._length_of_bag(), self._truth
-        rate, frames = self._picked.sample_rate, 0
+        rate, frames = self._recording.stream.sample_rate, 0
         by_level = self._truth_options.activity == "level" and not self._truth.marks_activity
         meter = LevelMeter(rate)
         stage = f"listening to {self._path.name}"
-        for gap, samples in self._picked.gaps_and_samples(lambda _, part: progress(stage, part)):
+        first = next(iter(self._listeners.values()))
+        pieces = self._recording.pieces(first, lambda _, part: progress(stage, part))
+        for gap, samples, playback in pieces:
             for array, recorder in fresh.items():
                 if gap:
                     self._listeners[array].skip(gap)
-                recorder.extend(self._listeners[array].push(samples).estimates)
+                recorder.extend(self._listeners[array].push(samples, playback).estimates)
             if by_level:
                 meter.push((frames + gap) / rate, samples)
             frames += gap + len(samples)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ghrtf_array.audio.stream import MAX_CHANNELS
 from ghrtf_array.errors import InputError
 from ghrtf_array.options import Options, option
 
@@ -110,6 +111,31 @@ class NoiseOptions(Options):
     noise: Path | None = option(
         None, "The robot's own noise: a recording of it, or a profile made by ghrtf noise."
     )
+
+
+@dataclass(frozen=True)
+class PlaybackOptions(Options):
+    """Where to find what the robot's loudspeaker was sent, so as to cancel its voice."""
+
+    playback: str | None = option(
+        None,
+        "What the robot's loudspeaker was sent: a mono or stereo file of any rate that starts "
+        "with the input, or a topic of the input bag. Its echo is cancelled.",
+        metavar="FILE|TOPIC",
+    )
+    playback_channels: tuple[int, ...] = option(
+        (),
+        "The input's one or two loopback channels, counted from 1, that hold the playback.",
+        limits=(1, MAX_CHANNELS),
+        metavar="N[,N]",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.playback_channels) > min(len(set(self.playback_channels)), 2):
+            raise InputError(
+                "The playback is mono or stereo. Give one channel, or two that differ."
+            )
 
 
 @dataclass(frozen=True)

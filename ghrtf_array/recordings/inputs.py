@@ -8,7 +8,7 @@ from ghrtf_array.audio.stream import (
     AudioStream,
     InputOptions,
     Rotations,
-    check_channels,
+    with_loopback,
 )
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.recordings.audio_files import open_audio_file
@@ -35,10 +35,17 @@ def open_audio(
 
 
 def picked_channels(
-    stream: AudioStream, path: object, picked: Sequence[int], microphones: int | None
+    stream: AudioStream,
+    path: object,
+    picked: Sequence[int],
+    microphones: int | None,
+    loopback: Sequence[int] = (),
 ) -> AudioStream:
-    """Return these channels, counted from 1, of the stream opened from `path`; or all if none."""
-    check_channels(path, stream.channels, picked, microphones)
+    """Return these channels, counted from 1, of the stream opened from `path`; or all if none.
+
+    Those of the playback, `loopback`, come last.
+    """
+    picked = with_loopback(path, stream.channels, picked, loopback, microphones)
     return _Picked(stream, picked) if picked else stream
 
 

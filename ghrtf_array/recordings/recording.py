@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.device_stream import DeviceStream
 from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.noise_file import is_noise_profile, read_noise
-from ghrtf_array.listen.options import FrameOptions, NoiseOptions
+from ghrtf_array.listen.options import FrameOptions, NoiseOptions, PlaybackOptions
 from ghrtf_array.listen.pipeline import Heard, Listener
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
@@ -25,6 +26,7 @@ from ghrtf_array.options import build_options
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.recordings.audio_files import open_audio_file
 from ghrtf_array.recordings.inputs import open_audio, picked_channels
+from ghrtf_array.recordings.playback import Playback, open_playback, open_playback_device
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,24 +35,42 @@ class Recording:
 
     model: ArrayModel
     stream: AudioStream
+    """The microphones, and then any loopback channels."""
     noise: NoiseProfile | None = None
     orientation: Rotations | None = None
+    playback: Playback = dataclasses.field(default_factory=Playback)
 
     @classmethod
     def of(
-        cls, model: ArrayModel, whole: AudioStream, name: object, values: Mapping[str, object]
+        cls,
+        model: ArrayModel,
+        whole: AudioStream,
+        name: object,
+        values: Mapping[str, object],
+        playback: Playback,
     ) -> Recording:
-        """Check that they agree. `values` may hold input, noise and frame options."""
+        """Check that they agree. `values` may hold input, playback, noise and frame options."""
         options, frames = build_options(InputOptions, values), build_options(FrameOptions, values)
-        stream = picked_channels(whole, name, options.channels, model.microphones)
+        loopback = build_options(PlaybackOptions, values).playback_channels
+        stream = picked_channels(whole, name, options.channels, model.microphones, loopback)
         noise = _load_noise(build_options(NoiseOptions, values).noise, options, model.microphones)
         orientation = whole.rotations(frames.frame, model.frame, frames.fixed_frame)
-        return cls(model, stream, noise, orientation)
+        return cls(model, stream, noise, orientation, playback)
 
     def listener(self, **stages: Any) -> Listener:
         """Return a new listener for this input, with `stages` as `Listener` takes them."""
-        rate = self.stream.sample_rate
-        return Listener(self.model, rate, noise=self.noise, orientation=self.orientation, **stages)
+        stages |= {"noise": self.noise, "orientation": self.orientation}
+        rate, channels = self.stream.sample_rate, self.playback.channels
+        return Listener(self.model, rate, playback_channels=channels, **stages)
+
+    def pieces(
+        self, listener: Listener, progress: Progress = no_progress
+    ) -> Iterator[tuple[int, Floats, Floats | None]]:
+        """Yield each gap, and the samples and playback after it, in step with `listener`'s echo."""
+        position = 0
+        for gap, samples in self.stream.gaps_and_samples(progress):
+            yield gap, *self.playback.split(position + gap, samples, listener.echo.status)
+            position += gap + len(samples)
 
     def heard_by(self, listener: Listener, progress: Progress = no_progress) -> Iterator[Heard]:
         """Yield all that `listener` makes of the input, timed from its start."""
@@ -61,11 +81,11 @@ class Recording:
     ) -> Iterator[tuple[AudioBlock, Heard]]:
         """Like `heard_by`, but with the input that completed each result."""
         position, rate = 0, self.stream.sample_rate
-        nothing = AudioBlock(0.0, np.zeros((0, self.stream.channels), np.float32))
-        for gap, samples in self.stream.gaps_and_samples(progress):
+        nothing = AudioBlock(0.0, np.zeros((0, self.model.microphones), np.float32))
+        for gap, samples, playback in self.pieces(listener, progress):
             if gap:
                 yield nothing, listener.skip(gap)
-            yield AudioBlock((position + gap) / rate, samples), listener.push(samples)
+            yield AudioBlock((position + gap) / rate, samples), listener.push(samples, playback)
             position += gap + len(samples)
         yield nothing, listener.flush()
 
@@ -79,9 +99,10 @@ def open_recording(
     model = read_model(array)
     whole = open_audio(paths[0], options) if len(paths) == 1 else open_audio_file(paths, options)
     # On matrices this small, more threads only spin.
-    with whole, threadpool_limits(1):
+    with whole, threadpool_limits(1), ExitStack() as opened:
         name = paths[0] if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
-        yield Recording.of(model, whole, name, values)
+        playback = open_playback(build_options(PlaybackOptions, values), whole, paths[0], opened)
+        yield Recording.of(model, whole, name, values, playback)
 
 
 @contextmanager
@@ -90,8 +111,23 @@ def open_device(
 ) -> Iterator[Recording]:
     """Open an array's model and the device that captures it, for `duration` seconds if given."""
     model, capture = read_model(array), build_options(CaptureOptions, values)
-    with DeviceStream(capture, model.microphones, duration) as stream, threadpool_limits(1):
-        yield Recording.of(model, stream, stream.name, {**values, "channels": ()})
+    options, second = build_options(PlaybackOptions, values), values.get("playback_device")
+    if options.playback or (second and options.playback_channels):
+        raise InputError(
+            "A device needs one live playback. Give --playback-channels or --playback-device."
+        )
+    loopback, count = options.playback_channels, model.microphones
+    with (
+        DeviceStream(capture, count, duration, loopback) as stream,
+        threadpool_limits(1),
+        ExitStack() as opened,
+    ):
+        playback = Playback(len(loopback))
+        if second:
+            playback = open_playback_device(str(second), stream, opened)
+        last = range(count + 1, stream.channels + 1)
+        in_order = {**values, "channels": (), "playback_channels": last}
+        yield Recording.of(model, stream, stream.name, in_order, playback)
 
 
 def learn_noise(stream: AudioStream, progress: Progress = no_progress) -> NoiseProfile:

@@ -14,6 +14,7 @@ from rosbags import interfaces, rosbag1, rosbag2
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.pcm import pcm_format
+from ghrtf_array.audio.stream import PLAYBACK_PREFIX
 from ghrtf_array.errors import InputError
 from ghrtf_array.evaluate.truth import TRUTH_NAMESPACE, TrueSource, Truth
 from ghrtf_array.files.access import PathLike, atomic_folder, atomic_path, check_output
@@ -65,13 +66,17 @@ def write_bag(
     truth: Truth | None = None,
     frame: str = "head",
     sample_format: str = "S16LE",
+    playback: Floats | None = None,
 ) -> None:
     """Write samples (frames, channels) as `capture_node` would publish them, atomically.
 
-    Each true source gets a topic under `/truth`, on which a zero vector starts a pause.
+    Each true source gets a topic under `/truth`, on which a zero vector starts a pause. `playback`
+    (frames, 1 or 2) gets its own audio topic.
     """
     rate = round(sample_rate)
     streams = [audio_entries(samples, rate, frame, sample_format)]
+    if playback is not None:
+        streams.insert(0, audio_entries(playback, rate, frame, sample_format, PLAYBACK_PREFIX))
     for source in truth.sources if truth else ():
         streams.append(_truth_entries(source, len(samples) / rate, frame))
     write_entries(path, heapq.merge(*streams, key=lambda entry: entry[0]))
@@ -104,9 +109,9 @@ def header(stamp_ns: int, frame: str) -> Any:
 
 
 def audio_entries(
-    samples: Floats, rate: int, frame: str, sample_format: str = "S16LE"
+    samples: Floats, rate: int, frame: str, sample_format: str = "S16LE", prefix: str = ""
 ) -> Iterator[Entry]:
-    """Yield `/audio_info` and `/audio_stamped` for samples (frames, channels)."""
+    """Yield `/audio_info` and `/audio_stamped`, under `prefix`, for samples (frames, channels)."""
     channels, pcm = samples.shape[1], pcm_format(sample_format)
     if channels > _MAX_CHANNELS:
         raise InputError(f"AudioInfo holds up to 255 channels, not {channels}. Write a WAV file.")
@@ -117,10 +122,10 @@ def audio_entries(
         block = samples[first : first + size]
         start, end = (START_NS + at * 10**9 // rate for at in (first, first + len(block)))
         if first % (_INFO_SECONDS * rate) < size:
-            yield start, "/audio_info", info
+            yield start, f"/{prefix}audio_info", info
         data = message("audio_common_msgs/AudioData", np.frombuffer(pcm.encode(block), np.uint8))
         stamped = message("audio_common_msgs/AudioDataStamped", header(start, frame), data)
-        yield end, "/audio_stamped", stamped
+        yield end, f"/{prefix}audio_stamped", stamped
 
 
 def _truth_entries(source: TrueSource, duration: float, frame: str) -> Iterator[Entry]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import re
 from contextlib import suppress
 from functools import cache
@@ -11,6 +12,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.resample import resample
+from ghrtf_array.audio.stream import PLAYBACK_PREFIX
 from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.evaluate.truth import merged
 from ghrtf_array.evaluate.truth_file import write_truth
@@ -21,6 +23,7 @@ from ghrtf_array.options import build_options, option_specs
 from ghrtf_array.paths import bundled_file
 from ghrtf_array.recordings.audio_files import check_audio_output, read_audio, write_audio
 from ghrtf_array.simulate.bag_file import check_bag_output, is_bag_name, write_bag
+from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
 from ghrtf_array.simulate.options import SimulateOptions, TalkerOptions
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
@@ -29,6 +32,7 @@ from ghrtf_array.simulate.stage import BuildErrors, Stage
 _log = logging.getLogger(__name__)
 
 _PEAK = 0.99
+_PLAYBACK_PEAK = 0.5
 
 
 VOICES = 6
@@ -37,20 +41,35 @@ VOICES = 6
 def simulate(array: Path, out: Path, options: SimulateOptions) -> tuple[Rendering, Path]:
     """Write the scene to `out`. Return it, and where its truth is: a CSV beside it, or the bag."""
     model = read_model(array)
+    inputs = [array, *options.speech, *filter(None, [options.robot_speech])]
     if is_bag_name(out):
-        check_bag_output(out, array, *options.speech)
-        rendering = _render(model, options)
-        write_bag(out, rendering.samples, options.rate, rendering.truth, frame=model.frame)
+        check_bag_output(out, *inputs)
+        rendering, playback = _render(model, options)
+        samples, rate = rendering.samples, options.rate
+        write_bag(out, samples, rate, rendering.truth, frame=model.frame, playback=playback)
         return rendering, out
-    check_audio_output(out, array, *options.speech, channels=model.microphones)
+    check_audio_output(out, *inputs, channels=model.microphones)
     truth = check_output(out.with_suffix(".truth.csv"))
-    rendering = _render(model, options)
+    if options.robot is not None:
+        check_audio_output(playback_of(out), *inputs)
+    rendering, playback = _render(model, options)
     write_audio(out, rendering.samples, options.rate)
     write_truth(truth, rendering.truth)
+    if playback is not None:
+        write_audio(playback_of(out), playback, options.rate)
     return rendering, truth
 
 
-def _render(model: ArrayModel, options: SimulateOptions) -> Rendering:
+def playback_of(out: Path) -> str:
+    """Return the file, or the bag's topic, that holds the playback of the scene at `out`."""
+    if is_bag_name(out):
+        return f"/{PLAYBACK_PREFIX}audio_stamped"
+    return str(out.with_suffix(f".playback{out.suffix}"))
+
+
+def _render(model: ArrayModel, options: SimulateOptions) -> tuple[Rendering, Floats | None]:
+    """Return the scene, and the playback (frames, 1) if the robot talks."""
+    speech = _robot_speech(options)
     errors = BuildErrors(options.gain_error, options.position_error)
     stage = Stage(model, Room(options.rt60, options.room), errors, options.rate, options.seed)
     scene = Scene(
@@ -65,6 +84,32 @@ def _render(model: ArrayModel, options: SimulateOptions) -> Rendering:
     for source in rendering.truth.sources:
         if np.isnan(source.directions).all():
             _log.warning("Talker %s never speaks in these %g s.", source.id, scene.duration)
+    playback = None
+    if speech is not None:
+        playback = np.resize(speech, (len(rendering.samples), 1))
+        echo = own_voice(stage, playback[:, 0], _loudspeaker(options))
+        rendering = dataclasses.replace(rendering, samples=rendering.samples + echo)
+    return _unclipped(rendering), playback
+
+
+def _robot_speech(options: SimulateOptions) -> Floats | None:
+    if options.robot is None:
+        for spec in option_specs(SimulateOptions):
+            if spec.name.startswith("robot_") and getattr(options, spec.name) != spec.default:
+                flag = spec.name.replace("_", "-")
+                raise InputError(f"--{flag} needs the robot to talk. Add, for example, --robot 15.")
+        return None
+    path, rate = options.robot_speech, options.rate
+    speech = read_speech(path, rate) if path else bundled_speech(VOICES - 1, rate)
+    return _PLAYBACK_PEAK * speech / np.abs(speech).max()
+
+
+def _loudspeaker(options: SimulateOptions) -> Loudspeaker:
+    distortion = options.robot_distortion or math.inf
+    return Loudspeaker(options.robot or 0.0, distortion, options.robot_delay, options.robot_drift)
+
+
+def _unclipped(rendering: Rendering) -> Rendering:
     gain = _PEAK / max(np.abs(rendering.samples).max(), _PEAK)
     if gain == 1:
         return rendering

@@ -36,6 +36,22 @@ class SimulateOptions(Options):
     fan_direction: tuple[float, float] = option(
         (180.0, -20.0), "Where on the head the fan is.", limits=(-360, 360), metavar="AZ,EL"
     )
+    robot: float | None = option(
+        None,
+        "Have the robot talk, this many dB above a talker; 15 to 20 is usual.",
+        limits=(-60, 40),
+        metavar="DB",
+    )
+    robot_speech: Path | None = option(None, "What the robot says; by default, a bundled voice.")
+    robot_distortion: float | None = option(
+        None, "dB from its voice down to its loudspeaker's clipping.", limits=(10, 60), metavar="DB"
+    )
+    robot_delay: float = option(
+        0.005, "Seconds from the playback to the loudspeaker.", limits=(0, 2), metavar="SECONDS"
+    )
+    robot_drift: float = option(
+        0.0, "How slow the loudspeaker's clock is, in ppm.", limits=(-1000, 1000), metavar="PPM"
+    )
     gain_error: float = option(
         0.5, "Standard deviation of the microphones' gains, in dB.", limits=(0, 20)
     )

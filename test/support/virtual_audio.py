@@ -31,19 +31,21 @@ pcm.%s {
 }
 pcm.unusable.type asym
 """
+_ALSA_MONITOR = "pcm.monitor { type asym capture.pcm { type pulse device last_two } }\n"
 
 
 class VirtualDevice:
-    """`channels` may be 2, 4, 6 or 8."""
+    """`channels` may be 2, 4, 6 or 8. With `monitor`, the last two are a device of that name."""
 
     name = "virtual_array"
 
-    def __init__(self, channels=8, sample_rate=16000):
+    def __init__(self, channels=8, sample_rate=16000, *, monitor=False):
         if not shutil.which("pulseaudio"):
             stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
             stop("PulseAudio is not installed")
         self.channels, self.sample_rate = channels, sample_rate
         self._map = ",".join(_MAP.split(",")[:channels])
+        self._has_monitor = monitor
         self._players = []
         self._server = None
 
@@ -60,7 +62,9 @@ class VirtualDevice:
             "DBUS_SESSION_BUS_ADDRESS": "disabled:",
         }
 
-        (home / "alsa.conf").write_text(_ALSA_CONFIG % self.name)
+        (home / "alsa.conf").write_text(
+            _ALSA_CONFIG % self.name + _ALSA_MONITOR * self._has_monitor
+        )
         self.plug_in()
         return self
 
@@ -77,7 +81,12 @@ class VirtualDevice:
         )
         protocol = f"module-native-protocol-unix socket={socket} auth-anonymous=1"
         options = ["-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm=yes"]
-        self._server = self._start("pulseaudio", *options, "-L", sink, "-L", protocol)
+        monitor = (
+            "module-remap-source source_name=last_two master=room.monitor channels=2 remix=no "
+            f"master_channel_map={','.join(self._map.split(',')[-2:])} channel_map=left,right"
+        )
+        modules = ["-L", sink, *["-L", monitor] * self._has_monitor, "-L", protocol]
+        self._server = self._start("pulseaudio", *options, *modules)
         wait_until(socket.exists, lambda: f"the audio server:\n{self._server.output}")
 
     def unplug(self):

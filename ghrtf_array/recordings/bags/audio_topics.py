@@ -5,6 +5,7 @@ import logging
 import re
 from collections import Counter
 
+from ghrtf_array.audio.stream import PLAYBACK_PREFIX
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.text import natural_order
 from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS
@@ -17,12 +18,13 @@ MAX_TOPICS = 64
 
 
 def audio_topics(bag: Bag, names: str | None) -> list[Topic]:
-    """Return the only audio topic, or those that `names` lists or matches, in channel order."""
+    """Return the topics that `names` lists or matches, in order; or the only one not playback."""
     found = bag.topics(*AUDIO_KINDS)
     if not found:
         raise InputError(f"{bag.path} has no audio. Its topics are {bag.listing()}.")
     if not (wanted := (names or "").replace(",", " ").split()):
-        if len(distinct := _distinct(found)) > 1:
+        heard = [topic for topic in found if f"/{PLAYBACK_PREFIX}" not in f"/{topic.name}"]
+        if len(distinct := _distinct(heard or found)) > 1:
             raise InputError(
                 f"{bag.path} has several audio topics: {bag.listing(found)}. "
                 f"Choose one with --topic{_series_hint(distinct)}."
