@@ -11,4 +11,5 @@
 
 /**:
   ros__parameters:
+    playback_channels: [6]          # Cancels the robot's voice, if the board itself plays it.
     elevation_range: [0.0, 90.0]    # A flat array cannot tell above from below.

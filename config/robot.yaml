@@ -8,6 +8,11 @@
     fixed_frame: ""       # Such as odom: tracks and beam then stay on the talker as the head turns.
     noise: ""             # The robot's own noise, from ghrtf noise or the save_noise service.
     max_delay: 0.5        # Seconds of audio that may wait in a node; older audio is dropped.
+    # To hear people while the robot talks, set one of these here, for all nodes (docs/talking.md):
+    playback_channels: "" # Such as [6]: the device's loopback channels.
+    playback_topic: ""    # An audio topic that holds what the loudspeaker is sent.
+    playback_device: ""   # A second capture device, such as a monitor.
+    speaking_topic: ""    # With no playback, a Bool that mutes the audio while the robot speaks.
     # For doa_node and voices_node alike:
     sources: ""                       # 1 to 4. By default their number is estimated.
     azimuth_range: [-180.0, 180.0]    # Degrees, counter-clockwise from the front.

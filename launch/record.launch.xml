@@ -5,5 +5,5 @@
   <arg name="truth" default="" description="A topic that holds the true direction or position of the source."/>
 
   <!-- A pattern, because distributions differ in how they take a list of topics. -->
-  <executable output="screen" cmd="ros2 bag record --output $(var bag) --regex ^(/?$(var namespace)/(audio_stamped|audio_info|doa|sources)|/tf|/tf_static|/diagnostics|/?$(var truth))$"/>
+  <executable output="screen" cmd="ros2 bag record --output $(var bag) --regex ^(/?$(var namespace)/((playback/)?audio_(stamped|info)|doa|sources)|/tf|/tf_static|/diagnostics|/?$(var truth))$"/>
 </launch>

@@ -8,6 +8,8 @@
   <arg name="rate" default="" description="The speed; 1 is real time."/>
   <arg name="channels" default="" description="The input's channels in the microphones' order, such as 2,3,4,5."/>
   <arg name="topic" default="" description="The audio topic, if the bag has several."/>
+  <arg name="playback" default="" description="A file, or a topic of the bag, that holds what the loudspeaker was sent."/>
+  <arg name="playback_channels" default="" description="The input's loopback channels, such as 6, that hold it."/>
   <arg name="frame" default="" description="The robot's link that the model's positions are in."/>
   <arg name="fixed_frame" default="" description="A frame of the bag's tf, such as odom, in which talkers stay still while the head turns."/>
   <arg name="namespace" default="" description="The namespace of the nodes and their topics."/>
@@ -26,6 +28,8 @@
     <param name="if_set.channels" value="$(var channels)" type="str"/>
     <param name="if_set.topic" value="$(var topic)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback" value="$(var playback)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
   </node>
   <!-- Here a late answer is better than none, so the nodes are told to drop nothing.
@@ -34,8 +38,12 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback" value="$(var playback)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
+    <param name="replayed" value="true"/>
+    <param name="wait_for" value="[beamformer_node, voices_node]"/>
     <param name="end_with" value="replay_node"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
@@ -43,6 +51,8 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback" value="$(var playback)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
     <param name="wait_for" value="[doa_node]"/>
@@ -54,6 +64,8 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback" value="$(var playback)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="if_set.max_delay" value="600"/>
     <param name="end_with" value="replay_node"/>

@@ -4,6 +4,10 @@
   <arg name="array" default="" description="The model, array.sofa. By default, the bundled head's."/>
   <arg name="device" default="" description="Part of the capture device's name, from ghrtf devices."/>
   <arg name="channels" default="" description="The device's channels in the microphones' order, such as 2,3,4,5."/>
+  <arg name="playback_channels" default="" description="The device's loopback channels, such as 6, that hold what the loudspeaker is sent."/>
+  <arg name="playback_topic" default="" description="An audio topic that holds what the loudspeaker is sent."/>
+  <arg name="playback_device" default="" description="A second capture device, such as a monitor, that holds what the loudspeaker is sent."/>
+  <arg name="speaking_topic" default="" description="With no playback, a std_msgs/Bool topic that says the robot is speaking."/>
   <arg name="frame" default="" description="The robot's link that the model's positions are in."/>
   <arg name="fixed_frame" default="" description="A frame, such as odom, in which talkers stay still while the head turns."/>
   <arg name="namespace" default="" description="The namespace of the nodes and their topics."/>
@@ -19,12 +23,20 @@
     <param name="if_set.device" value="$(var device)" type="str"/>
     <param name="if_set.channels" value="$(var channels)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
+    <param name="if_set.playback_topic" value="$(var playback_topic)" type="str"/>
+    <param name="if_set.playback_device" value="$(var playback_device)" type="str"/>
+    <param name="if_set.speaking_topic" value="$(var speaking_topic)" type="str"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
   <node pkg="ghrtf_array" exec="doa_node" namespace="$(var namespace)" output="screen">
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
+    <param name="if_set.playback_topic" value="$(var playback_topic)" type="str"/>
+    <param name="if_set.playback_device" value="$(var playback_device)" type="str"/>
+    <param name="if_set.speaking_topic" value="$(var speaking_topic)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
@@ -32,6 +44,10 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
+    <param name="if_set.playback_topic" value="$(var playback_topic)" type="str"/>
+    <param name="if_set.playback_device" value="$(var playback_device)" type="str"/>
+    <param name="if_set.speaking_topic" value="$(var speaking_topic)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>
@@ -39,6 +55,10 @@
     <param from="$(var config)"/>
     <param name="if_set.array" value="$(var array)" type="str"/>
     <param name="if_set.frame" value="$(var frame)" type="str"/>
+    <param name="if_set.playback_channels" value="$(var playback_channels)" type="str"/>
+    <param name="if_set.playback_topic" value="$(var playback_topic)" type="str"/>
+    <param name="if_set.playback_device" value="$(var playback_device)" type="str"/>
+    <param name="if_set.speaking_topic" value="$(var speaking_topic)" type="str"/>
     <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
   </node>

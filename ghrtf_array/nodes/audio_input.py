@@ -17,18 +17,33 @@ from ghrtf_array.transforms import stamp_ns
 _log = logging.getLogger(__name__)
 
 _TOPICS = ("audio_stamped", "audio")
-_KINDS = {f"audio_common_msgs/msg/{kind.__name__}": kind for kind in (AudioDataStamped, AudioData)}
+KINDS = {f"audio_common_msgs/msg/{kind.__name__}": kind for kind in (AudioDataStamped, AudioData)}
 # All in seconds.
 _SILENCE = 1.0
 _PATIENCE = 6.0
 
 
+def fitting(publishers: list[Any]) -> tuple[type, Any]:
+    """Return the type and the reliability with which to subscribe to these publishers of `KINDS`.
+
+    Reliability is asked for whenever it is on offer: without it, a busy computer loses audio.
+    """
+    offers = {publisher.qos_profile.reliability for publisher in publishers}
+    lossy = ReliabilityPolicy.BEST_EFFORT
+    return KINDS[publishers[0].topic_type], lossy if lossy in offers else ReliabilityPolicy.RELIABLE
+
+
 class AudioInput:
     """Fills `feed` from `audio_stamped`, or failing that `audio`, and passes on its pieces."""
 
-    def __init__(self, node: BaseNode, feed: Feed, process: Callable[[Piece], None]) -> None:
+    def __init__(
+        self, node: BaseNode, feed: Feed, process: Callable[[Piece], None], prefix: str = ""
+    ) -> None:
         self._node, self._feed, self._process = node, feed, process
-        self._names = {topic: node.resolve_topic_name(topic) for topic in (*_TOPICS, "audio_info")}
+        self._names = {
+            topic: node.resolve_topic_name(prefix + topic) for topic in (*_TOPICS, "audio_info")
+        }
+        self._prefix = prefix
         self._choice = (_TOPICS[0], AudioDataStamped, ReliabilityPolicy.RELIABLE)
         self._waiter = Waiter(node.context)
         self._has_publisher = False
@@ -37,7 +52,7 @@ class AudioInput:
         self._last_message = self._last_piece = time.monotonic() - _SILENCE
         # No one subscription both gets a latched message and matches a volatile publisher.
         for qos in (LATCHED, qos_profile_sensor_data):
-            node.subscribe(AudioInfo, "audio_info", self._describe, qos)
+            node.subscribe(AudioInfo, f"{prefix}audio_info", self._describe, qos)
         self._subscription = self._subscribe()
         node.every(TICK, self._survey)
 
@@ -57,7 +72,7 @@ class AudioInput:
     def _subscribe(self) -> Any:
         topic, kind, reliability = self._choice
         qos = QoSProfile(depth=AUDIO_DEPTH, reliability=reliability)
-        return self._node.subscribe(kind, topic, self._receive, qos)
+        return self._node.subscribe(kind, self._prefix + topic, self._receive, qos)
 
     def _survey(self) -> None:
         publishers = [
@@ -65,7 +80,7 @@ class AudioInput:
             for topic in _TOPICS
             for publisher in self._node.get_publishers_info_by_topic(self._names[topic])
         ]
-        usable = [(topic, p) for topic, p in publishers if p.topic_type in _KINDS]
+        usable = [(topic, p) for topic, p in publishers if p.topic_type in KINDS]
         self._foreign = None
         if usable:
             self._adapt(usable[0][0], [p for topic, p in usable if topic == usable[0][0]])
@@ -83,11 +98,7 @@ class AudioInput:
         self._speak()
 
     def _adapt(self, topic: str, publishers: list[Any]) -> None:
-        """Ask for reliability whenever it is on offer: without it, a busy computer loses audio."""
-        offers = {publisher.qos_profile.reliability for publisher in publishers}
-        lossy = ReliabilityPolicy.BEST_EFFORT
-        reliability = lossy if lossy in offers else ReliabilityPolicy.RELIABLE
-        choice = (topic, _KINDS[publishers[0].topic_type], reliability)
+        choice = (topic, *fitting(publishers))
         if choice != self._choice:
             self._node.destroy_subscription(self._subscription)
             self._choice = choice

@@ -27,12 +27,13 @@ class AudioOutput:
         node: BaseNode,
         frame: str,
         *,
-        sample_rate: int,
-        channels: int,
+        sample_rate: int = 0,
+        channels: int = 0,
         sample_format: str,
         prefix: str = "",
         unstamped: bool = False,
     ) -> None:
+        """With no `sample_rate`, the format is given later to `announce`."""
         self._frame, self._pcm = frame, pcm_format(sample_format)
         self._info_output = node.publisher(AudioInfo, f"{prefix}audio_info", LATCHED)
         self.stamped = node.publisher(AudioDataStamped, f"{prefix}audio_stamped", AUDIO_DEPTH)
@@ -40,6 +41,14 @@ class AudioOutput:
             node.publisher(AudioData, f"{prefix}audio", AUDIO_DEPTH) if unstamped else None
         )
         self.streams = [self.stamped, self._plain] if self._plain else [self.stamped]
+        self._info: Any = None
+        if sample_rate:
+            self.announce(sample_rate, channels)
+        # Repeated, as audio_capture's is, for volatile subscribers and for a split bag's files.
+        node.every(5.0, self.describe)
+
+    def announce(self, sample_rate: int, channels: int) -> None:
+        """Set the format of the audio that follows."""
         self._info = AudioInfo(
             channels=channels,
             sample_rate=sample_rate,
@@ -48,12 +57,11 @@ class AudioOutput:
             coding_format="wave",
         )
         self.describe()
-        # Repeated, as audio_capture's is, for volatile subscribers and for a split bag's files.
-        node.every(5.0, self.describe)
 
     def describe(self) -> None:
         """Publish `audio_info`."""
-        self._info_output.publish(self._info)
+        if self._info:
+            self._info_output.publish(self._info)
 
     def publish(self, stamp_ns: int, samples: Floats) -> None:
         """Publish (frames, channels) or (frames,), stamped with the time of the first."""

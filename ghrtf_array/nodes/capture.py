@@ -1,34 +1,43 @@
 """capture_node: audio from a device, stamped."""
 
+from functools import partial
+
 from ghrtf_array.audio.capture import Capture, CaptureOptions
-from ghrtf_array.audio.stream import MAX_CHANNELS, check_channels
+from ghrtf_array.audio.stream import MAX_CHANNELS, PLAYBACK_PREFIX, with_loopback
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
-from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, WireOptions
+from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, EchoOptions, WireOptions
 
 
 class CaptureNode(BaseNode):
-    """Publishes `audio_stamped` and `audio_info`."""
+    """Publishes `audio_stamped` and `audio_info`, and the same under `playback/` for a loopback."""
 
     def __init__(self) -> None:
-        classes = (ArrayOptions, CaptureOptions, WireOptions)
+        classes = (ArrayOptions, CaptureOptions, EchoOptions, WireOptions)
         super().__init__("capture_node", *classes, others=ROBOT_PARAMETERS)
         array, options = self.parameters[ArrayOptions], self.parameters[CaptureOptions]
         channels, model = options.channels, None
         if array.array or not channels:
             model = array.model()
-            if channels:
-                check_channels("", MAX_CHANNELS, channels, model.microphones, "channels")
             channels = channels or tuple(range(1, model.microphones + 1))
-        self._capture = Capture(options, channels, self.now_ns)
-        self._output = AudioOutput(
+        loopback, microphones = (
+            self.parameters[EchoOptions].loopback,
+            model.microphones if model else None,
+        )
+        picked = with_loopback("", MAX_CHANNELS, channels, loopback, microphones, "channels")
+        self._capture, self._microphones = Capture(options, picked, self.now_ns), len(channels)
+        output = partial(
+            AudioOutput,
             self,
             array_frame(array.link(model)),
             sample_rate=options.sample_rate,
-            channels=len(channels),
             sample_format=self.parameters[WireOptions].sample_format,
+        )
+        self._output = output(channels=len(channels))
+        self._playback = (
+            output(channels=len(loopback), prefix=PLAYBACK_PREFIX) if loopback else None
         )
         self._delay_ns = 0
         self._overflows = Recent()
@@ -37,7 +46,9 @@ class CaptureNode(BaseNode):
 
     def _publish(self) -> None:
         for block in self._capture.blocks(self.stopping):
-            self._output.publish(block.stamp_ns, block.samples)
+            if self._playback:  # First, so that the microphones need not wait for it.
+                self._playback.publish(block.stamp_ns, block.samples[:, self._microphones :])
+            self._output.publish(block.stamp_ns, block.samples[:, : self._microphones])
             self._delay_ns = self.now_ns() - block.stamp_ns
 
     def _report(self) -> Report:

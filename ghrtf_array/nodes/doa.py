@@ -17,7 +17,9 @@ _DEPTH = 100
 
 
 class DoaNode(ListeningNode):
-    """Publishes `doa`, `sources`, `markers` and the array's frames."""
+    """Publishes `doa`, `sources`, `markers` and the array's frames, and any cleaned audio."""
+
+    is_first = True
 
     def __init__(self) -> None:
         super().__init__("doa_node", {"locate": LocateOptions}, MarkerOptions)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.formats import DataRate, Format, chosen_format
 from ghrtf_array.audio.pcm import pcm_format
-from ghrtf_array.audio.stream import MAX_CHANNELS, check_audio_format, check_channels
+from ghrtf_array.audio.stream import MAX_CHANNELS, check_audio_format, with_loopback
 from ghrtf_array.audio.timeline import LiveTimeline, Repeats
 from ghrtf_array.errors import InputError
 from ghrtf_array.nodes.options import FeedOptions
@@ -43,9 +43,13 @@ class Piece:
 class Feed:
     """`add` what has come, then `take` it. Nothing that a publisher does makes it raise."""
 
-    def __init__(self, options: FeedOptions, microphones: int) -> None:
+    def __init__(
+        self, options: FeedOptions, microphones: int, loopback: Sequence[int] = ()
+    ) -> None:
+        """The topic's `loopback` channels, counted from 1, follow those that are picked."""
         if options.channels:
-            check_channels("", MAX_CHANNELS, options.channels, microphones, "channels")
+            with_loopback("", MAX_CHANNELS, options.channels, loopback, microphones, "channels")
+        self.channels = microphones + len(loopback)
         self.options = options
         self.problem: str | None = None
         """Why the audio cannot be used, if it cannot."""
@@ -53,7 +57,7 @@ class Feed:
         self.missing_seconds = self.dropped_seconds = 0.0
         self.behind = 0.0
         """The seconds of audio that wait behind the piece that was last given out."""
-        self._microphones = microphones
+        self._microphones, self._loopback = microphones, tuple(loopback)
         self._waiting: deque[tuple[int | None, Any]] = deque(maxlen=_MAX_WAITING)
         self.repeats = Repeats()
         self._format: Format | None = None
@@ -140,8 +144,8 @@ class Feed:
         if given.filled(form) != form:
             self._warn("format", f"The data rate is that of {form}, not of the raw_ parameters.")
         check_audio_format("audio_info", form.rate, form.channels)
-        picked = self.options.channels
-        check_channels("The audio", form.channels, picked, self._microphones, "channels")
+        picked = self.options.channels, self._loopback
+        with_loopback("The audio", form.channels, *picked, self._microphones, "channels")
         return form
 
     def _measure(self, now_ns: int) -> None:
@@ -166,7 +170,7 @@ class Feed:
 
     def _decode(self, data: Any, form: Format) -> Floats:
         samples = pcm_format(form.sample_format).decode(data, form.channels)
-        picked = self.options.channels
+        picked = self.options.channels + self._loopback
         return samples.take(np.subtract(picked, 1), axis=1) if picked else samples
 
     def _restart(self, sample_rate: int, stamp_ns: int) -> None:

@@ -1,5 +1,6 @@
 """What doa_node and beamformer_node share: audio in, noise, transforms and diagnostics."""
 
+import dataclasses
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -11,17 +12,21 @@ from tf2_msgs.msg import TFMessage
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
+from ghrtf_array.listen.echo.gain_channel import GainChannel
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.orientation import Orientation, array_frame
 from ghrtf_array.listen.pipeline import Heard, Listener
 from ghrtf_array.nodes.audio_input import AudioInput
 from ghrtf_array.nodes.base import BaseNode
+from ghrtf_array.nodes.cleaner import Cleaner
 from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
 from ghrtf_array.nodes.feed import Feed, Piece
 from ghrtf_array.nodes.noise_services import NoiseServices
 from ghrtf_array.nodes.options import (
+    CLEANED_PREFIX,
     ROBOT_PARAMETERS,
     ArrayOptions,
+    EchoOptions,
     FeedOptions,
     ListenOptions,
     PeerOptions,
@@ -38,11 +43,14 @@ _TF_DEPTH = 100
 class ListeningNode(BaseNode, ABC):
     """Runs a `Listener` on the graph's audio. A subclass adds publishers, then calls `start`."""
 
+    is_first = False
+    """Whether this node cancels the echo, and logs the channels' faults, for all of them."""
+
     def __init__(
         self, name: str, stages: Mapping[str, type[Options]], *classes: type[Options]
     ) -> None:
         """`stages` are the listener's keywords, each with the class of its parameters."""
-        shared = (ArrayOptions, FeedOptions, ListenOptions, PeerOptions)
+        shared = (ArrayOptions, EchoOptions, FeedOptions, ListenOptions, PeerOptions)
         super().__init__(name, *shared, *stages.values(), *classes, others=ROBOT_PARAMETERS)
         self._stages = stages
         for options in stages.values():
@@ -52,8 +60,16 @@ class ListeningNode(BaseNode, ABC):
         link = array.link(self.model)
         self.frame = array_frame(link)
         self.orientation = Orientation(link, self.parameters[ListenOptions].fixed_frame)
-        self.feed = Feed(self.parameters[FeedOptions], self.model.microphones)
-        self.parameters.on_change(FeedOptions, partial(setattr, self.feed, "options"))
+        echo = self.parameters[EchoOptions]
+        self._prefix_of_audio = CLEANED_PREFIX if echo.cleans and not self.is_first else ""
+        self.feed = self._new_feed(echo)
+        self.parameters.on_change(FeedOptions, self._configure_feed)
+        self._cleaner: Cleaner | None = None
+        if echo.cleans and self.is_first:
+            self._cleaner = Cleaner(
+                self, self.feed, self.model.microphones, self.frame, self._hear_piece
+            )
+        self._gains: GainChannel | None = None
         self._noise = NoiseServices(self, self.model.microphones, self._set_noise)
         # Made now, so that bad options show at once and the first audio need not wait.
         self.sample_rate = self.feed.sample_rate or _USUAL_RATE
@@ -101,10 +117,19 @@ class ListeningNode(BaseNode, ABC):
         stages |= {name: self.parameters[options] for name, options in self._stages.items()}
         turns = self._rotation if self.orientation.fixed_frame else None
         noise = self._noise.profile
-        listener = Listener(self.model, sample_rate, noise=noise, orientation=turns, **stages)
-        # Every node puts faults on /diagnostics, but only doa_node logs them.
-        listener.health.warns = list(self._stages) == ["locate"]
-        return listener
+        return Listener(self.model, sample_rate, noise=noise, orientation=turns, **stages)
+
+    def _new_feed(self, echo: EchoOptions) -> Feed:
+        options, microphones = self.parameters[FeedOptions], self.model.microphones
+        if self._prefix_of_audio:
+            return Feed(FeedOptions(max_delay=options.max_delay), microphones + 1)
+        # Channels are picked here only from another package's topic, which has the loopback too.
+        return Feed(
+            options, microphones, echo.loopback if options.channels and not echo.replayed else ()
+        )
+
+    def _configure_feed(self, options: FeedOptions) -> None:
+        self.feed.options = dataclasses.replace(self.feed.options, max_delay=options.max_delay)
 
     def _rotation(self, time: float) -> Floats:
         return self.orientation.to_fixed(self.stamp_at(time))
@@ -113,7 +138,7 @@ class ListeningNode(BaseNode, ABC):
         self.listener.configure(options)
 
     def _subscribe_to_audio(self) -> None:
-        audio = AudioInput(self, self.feed, self._take)
+        audio = AudioInput(self, self.feed, self._take, self._prefix_of_audio)
         Diagnostics(self, self.frame, lambda: self._report(audio))
         source = self.parameters[ArrayOptions].array or "the bundled head"
         _log.info("Ready, with the %d microphones of %s.", self.model.microphones, source)
@@ -128,10 +153,31 @@ class ListeningNode(BaseNode, ABC):
     def _take(self, piece: Piece) -> None:
         if piece.restarts:
             self._restart(self.feed.sample_rate or self.sample_rate)
+            if self._refusal is None:
+                self._restart_echo()
         if self._refusal is None:
-            self._noise.hear(piece, self.sample_rate)
-            self.process(piece)
-            self._delay_ns = self.now_ns() - self.feed.timeline.stamp_ns(piece.position)
+            (self._cleaner.push if self._cleaner else self._hear_piece)(piece)
+
+    def _hear_piece(self, piece: Piece) -> None:
+        if self._gains:
+            piece = dataclasses.replace(
+                piece, samples=self._gains.strip(piece.position, piece.samples)
+            )
+        self.listener.health.warns = self.is_first and not self._is_muted()
+        self._noise.hear(piece, self.sample_rate)
+        self.process(piece)
+        self._delay_ns = self.now_ns() - self.feed.timeline.stamp_ns(piece.position)
+
+    def _is_muted(self) -> bool:
+        """Silence that the graph has made is no fault of the microphones."""
+        return self._gains is not None and self._gains.is_muted
+
+    def _restart_echo(self) -> None:
+        if self.parameters[EchoOptions].cleans:
+            self._gains = GainChannel(self.sample_rate)
+            self.listener.hide = self._gains.hide
+        if self._cleaner:
+            self._cleaner.restart(self.sample_rate)
 
     def _restart(self, sample_rate: int) -> None:
         self._refusal = None
@@ -149,7 +195,7 @@ class ListeningNode(BaseNode, ABC):
         feed, health = self.feed, self.listener.health
         dead, clipping = _numbers(health.dead), _numbers(health.clipping)
         warnings = [
-            *health.problems,
+            *([] if self._is_muted() else health.problems),
             self._losses.rose(feed.missing_seconds + feed.dropped_seconds) and "Audio was lost.",
             self.orientation.problem,
         ]
@@ -166,9 +212,9 @@ class ListeningNode(BaseNode, ABC):
         }
         error = self._refusal or audio.problem
         own_warnings, own_figures = self.condition()
-        return Report(
-            error, [each for each in warnings if each] + own_warnings, figures | own_figures
-        )
+        echo_warnings, echo_figures = self._cleaner.condition() if self._cleaner else ([], {})
+        found = [each for each in warnings if each] + own_warnings + echo_warnings
+        return Report(error, found, figures | own_figures | echo_figures)
 
 
 def _numbers(indices: Iterable[int]) -> str:

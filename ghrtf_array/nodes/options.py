@@ -6,11 +6,15 @@ from pathlib import Path
 from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.audio.stream import MAX_CHANNELS, SAMPLE_RATES, InputOptions
-from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
+from ghrtf_array.errors import InputError
+from ghrtf_array.listen.options import BeamOptions, LocateOptions, PlaybackOptions, VoiceOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import Options, option, option_specs
 from ghrtf_array.paths import bundled_file
+
+CLEANED_PREFIX = "cleaned/"
+"""Of the topics that hold the microphones without the robot's voice."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,50 @@ class ListenOptions(Options):
 
 
 @dataclass(frozen=True)
+class EchoOptions(PlaybackOptions):
+    """How the graph learns of the robot's own voice. All of its nodes must be given the same."""
+
+    playback_topic: str | None = option(
+        None, "An audio topic, of any rate, that holds what the loudspeaker is sent."
+    )
+    playback_rate: int | None = option(
+        None, "That topic's rate in Hz, if it is mono S16LE with no AudioInfo.", limits=SAMPLE_RATES
+    )
+    playback_device: str | None = option(
+        None, "A second capture device, such as a monitor, that holds what the loudspeaker is sent."
+    )
+    speaking_topic: str | None = option(
+        None, "A Bool topic that says the robot is speaking. With no playback, it mutes the audio."
+    )
+    replayed: bool = option(False, "Take the playback from replay_node, whatever its source was.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.playback_topic and self.playback_device:
+            raise InputError("There are two playbacks. Set playback_topic or playback_device.")
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether the playback has a topic or a device, which then replaces `playback_channels`."""
+        return bool(self.playback_topic or self.playback_device)
+
+    @property
+    def loopback(self) -> tuple[int, ...]:
+        """The channels of the microphones' own device that hold the playback."""
+        return () if self.is_apart else self.playback_channels
+
+    @property
+    def has_playback(self) -> bool:
+        """Whether any source of playback is set."""
+        return bool(self.playback or self.playback_channels or self.is_apart)
+
+    @property
+    def cleans(self) -> bool:
+        """Whether doa_node publishes cleaned audio, and the other nodes listen to that."""
+        return self.has_playback or bool(self.speaking_topic)
+
+
+@dataclass(frozen=True)
 class PeerOptions(Options):
     """Which other nodes a listening node depends on, as in a replay."""
 
@@ -139,6 +187,7 @@ ROBOT_PARAMETERS = frozenset(
     for options in (
         *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
         *(
+            EchoOptions,
             PeerOptions,
             StepOptions,
             CaptureOptions,

@@ -1,8 +1,12 @@
 """replay_node: an audio file or a bag, played as if it were being captured, then scored."""
 
+import dataclasses
 import logging
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,18 +18,33 @@ from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from ghrtf_array.audio.pacing import Pace, short_blocks
-from ghrtf_array.audio.stream import AudioStream, InputOptions, Rotations
+from ghrtf_array.audio.stream import (
+    PLAYBACK_PREFIX,
+    AudioBlock,
+    AudioStream,
+    InputOptions,
+    Rotations,
+)
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import check_output
+from ghrtf_array.listen.echo.status import EchoStatus
 from ghrtf_array.listen.estimates import Estimate
+from ghrtf_array.listen.options import PlaybackOptions
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.nodes.audio_output import AUDIO_DEPTH, AudioOutput
 from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.messages import header, time_message
-from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, ReplayOptions
+from ghrtf_array.nodes.options import (
+    CLEANED_PREFIX,
+    ROBOT_PARAMETERS,
+    ArrayOptions,
+    EchoOptions,
+    ReplayOptions,
+)
 from ghrtf_array.nodes.results import Results
-from ghrtf_array.recordings.inputs import open_audio
+from ghrtf_array.recordings.inputs import open_audio, picked_channels
+from ghrtf_array.recordings.playback import Playback, open_playback
 
 _log = logging.getLogger(__name__)
 
@@ -35,10 +54,10 @@ _SECONDS_TO_ACKNOWLEDGE = 1
 
 
 class ReplayNode(BaseNode):
-    """Publishes `audio_stamped`, `audio_info` and `/clock`, and ends when the input does."""
+    """Publishes the audio, any playback and `/clock`, and ends when the input does."""
 
     def __init__(self) -> None:
-        classes = (ReplayOptions, ArrayOptions, InputOptions)
+        classes = (ReplayOptions, ArrayOptions, EchoOptions, InputOptions)
         super().__init__("replay_node", *classes, others=ROBOT_PARAMETERS)
         options, array = self.parameters[ReplayOptions], self.parameters[ArrayOptions]
         if options.input is None:
@@ -48,17 +67,24 @@ class ReplayNode(BaseNode):
         # Alone it plays any audio. For nodes that are waited for, the audio must fit their array.
         self._model = array.model() if array.array or options.wait_for else None
         microphones = self._model.microphones if self._model else None
-        self._stream = open_audio(options.input, self.parameters[InputOptions], microphones)
+        self._opened, picking = ExitStack(), self.parameters[InputOptions]
+        whole = open_audio(options.input, dataclasses.replace(picking, channels=()))
+        self._opened.enter_context(whole)
+        echo = self.parameters[EchoOptions]
+        self._playback, loopback = _playback(echo, whole, options.input, self._opened)
+        self._stream = picked_channels(
+            whole, options.input, picking.channels, microphones, loopback
+        )
         self._start_ns = self._stream.start_ns or time.time_ns()
         self._score = _scorer(options, self._stream, self._model)
         self._results = Results(self, self._start_ns, options.out and options.out / "beam.wav")
         self._clock_output = self.publisher(Clock, "/clock") if options.clock else None
-        self._output = AudioOutput(
-            self,
-            array_frame(array.link(self._model)),
-            sample_rate=self._stream.sample_rate,
-            channels=self._stream.channels,
-            sample_format="F32LE",
+        frame, rate = array_frame(array.link(self._model)), self._stream.sample_rate
+        output = partial(AudioOutput, self, frame, sample_rate=rate, sample_format="F32LE")
+        self._output = output(channels=self._stream.channels - len(loopback))
+        channels = self._playback.channels
+        self._playback_output = (
+            output(channels=channels, prefix=PLAYBACK_PREFIX) if channels else None
         )
         self._link = array.link(self._model)
         self._rotations = _rotations(self._stream, array.frame, self._link, options.fixed_frame)
@@ -73,7 +99,8 @@ class ReplayNode(BaseNode):
         return super().close()
 
     def _play(self) -> None:
-        with self._stream as stream:
+        stream = self._stream
+        with self._opened:
             self._await_subscribers()
             pace = Pace(lambda: self.parameters[ReplayOptions].rate)
             for block in short_blocks(stream):
@@ -84,9 +111,17 @@ class ReplayNode(BaseNode):
                     self._clock_output.publish(Clock(clock=time_message(self._stamp(self._played))))
                 if len(block.samples):
                     self._publish_turn()
-                    self._output.publish(self._stamp(block.time), block.samples)
+                    self._publish_audio(block)
         self._output.stamped.wait_for_all_acked(Duration(seconds=_SECONDS_TO_ACKNOWLEDGE))
         self._ended_at = time.monotonic()
+
+    def _publish_audio(self, block: AudioBlock) -> None:
+        position = round(block.time * self._stream.sample_rate)
+        # doa_node has the canceller, and so re-centres the playback itself.
+        samples, playback = self._playback.split(position, block.samples, EchoStatus())
+        if self._playback_output and playback is not None:
+            self._playback_output.publish(self._stamp(block.time), playback)
+        self._output.publish(self._stamp(block.time), samples)
 
     def _publish_turn(self) -> None:
         """Say how the head is turned at the end of the audio that is about to be published."""
@@ -107,19 +142,25 @@ class ReplayNode(BaseNode):
         _log.info("Waiting for %s to subscribe to %s.", " and ".join(wanted) or "a node", topic)
         deadline = time.monotonic() + _SECONDS_FOR_NAMED_NODES
         while not self.stopping.wait(_POLL):
-            names = [
-                subscriber.node_name
-                for subscriber in self.get_subscriptions_info_by_topic(topic)
-                if subscriber.qos_profile.durability != DurabilityPolicy.TRANSIENT_LOCAL
-            ]
+            direct = self._subscribers(topic)
+            names = direct + self._subscribers(f"{CLEANED_PREFIX}audio_stamped")
             # The graph can show a subscriber a moment before the publisher is matched with it.
-            matched = self._output.stamped.get_subscription_count()
-            if set(wanted) <= set(names) and matched >= max(len(names), 1):
+            is_matched = self._output.stamped.get_subscription_count() >= max(len(direct), 1)
+            if self._playback_output and "doa_node" in wanted:
+                is_matched &= self._playback_output.stamped.get_subscription_count() > 0
+            if set(wanted) <= set(names) and is_matched:
                 self._output.describe()
                 _log.info("Playing %s.", self.parameters[ReplayOptions].input)
                 return
             if (absent := sorted(set(wanted) - set(names))) and time.monotonic() > deadline:
                 raise InputError(f"{absent[0]} has not subscribed to {topic}. See what it said.")
+
+    def _subscribers(self, topic: str) -> list[str]:
+        return [
+            subscriber.node_name
+            for subscriber in self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
+            if subscriber.qos_profile.durability != DurabilityPolicy.TRANSIENT_LOCAL
+        ]
 
     def _conclude(self) -> None:
         if self._ended_at is None or not self._results.are_complete(self._played, self._ended_at):
@@ -132,6 +173,24 @@ class ReplayNode(BaseNode):
         if self._score:
             print(self._score(self._results.estimates, self._played), flush=True)
         self.finish()
+
+
+def _playback(
+    echo: EchoOptions, whole: AudioStream, path: Path, opened: ExitStack
+) -> tuple[Playback, tuple[int, ...]]:
+    """Return the playback, and the input's channels that hold it, if any do.
+
+    A robot's own configuration names its live source, which a bag holds as a topic, if at all.
+    """
+    if echo.playback or not echo.has_playback:
+        return open_playback(PlaybackOptions(echo.playback), whole, path, opened), ()
+    with suppress(InputError):
+        recorded = PlaybackOptions(f"*{PLAYBACK_PREFIX}audio_stamped")
+        return open_playback(recorded, whole, path, opened), ()
+    if echo.loopback and max(echo.loopback) <= whole.channels:
+        return Playback(len(echo.loopback)), echo.loopback
+    _log.warning("%s does not hold the playback, so no echo is cancelled. Set playback.", path)
+    return Playback(), ()
 
 
 def _rotations(

@@ -197,3 +197,11 @@ def test_parameters_that_cannot_work_are_refused_at_once():
         Feed(FeedOptions(channels=(1, 2, 3)), 2)
     with pytest.raises(InputError, match="4 channels, so no channel 5"):
         Feed(FeedOptions(raw_rate=16000, raw_channels=4, channels=(1, 5)), 2)
+
+
+def test_loopback_channels_follow_the_microphones():
+    options = FeedOptions(channels=(3, 2), raw_rate=16000, raw_channels=4)
+    feed = Feed(options, 2, loopback=(1,))
+    feed.add(10**9, np.array([1, 2, 3, 4], "<i2").tobytes())
+    (piece,) = feed.take(10**9)
+    assert (32768 * piece.samples).tolist() == [[3, 2, 1]]

@@ -21,9 +21,20 @@ from ghrtf_array.model.ideal import free_field_model
 from ghrtf_array.nodes import options
 
 CONFIG = SHARE / "config"
-LISTENING = (options.ArrayOptions, options.FeedOptions, options.ListenOptions, options.PeerOptions)
+LISTENING = (
+    options.EchoOptions,
+    options.ArrayOptions,
+    options.FeedOptions,
+    options.ListenOptions,
+    options.PeerOptions,
+)
 CLASSES = {
-    "capture_node": (options.ArrayOptions, CaptureOptions, options.WireOptions),
+    "capture_node": (
+        options.ArrayOptions,
+        CaptureOptions,
+        options.EchoOptions,
+        options.WireOptions,
+    ),
     "replay_node": (options.ArrayOptions, InputOptions, options.ReplayOptions),
     "doa_node": (*LISTENING, LocateOptions, options.MarkerOptions),
     "beamformer_node": (*LISTENING, BeamOptions, options.WireOptions),
@@ -75,6 +86,7 @@ def test_arguments_replace_the_file_only_when_they_are_given(graph):
     capture = launched(graph, "robot.launch.xml", **preset)["capture_node"][CaptureOptions]
     assert (capture.device, capture.channels) == ("ReSpeaker", (2, 3, 4, 5))
     nodes = launched(graph, "robot.launch.xml", **preset, device="USB: - (hw:1,0)")
+    assert {node[options.EchoOptions].loopback for node in nodes.values()} == {(6,)}
     assert nodes["capture_node"][CaptureOptions].device == "USB: - (hw:1,0)"
     assert list(launched(graph, "robot.launch.xml", capture="false")) == [
         "doa_node",
@@ -101,8 +113,14 @@ def test_the_record_launch_file_takes_what_replay_needs(namespace):
     assert command[:6] == ["ros2", "bag", "record", "--output", "my bag", "--regex"]
     prefix = "/left" if namespace else ""
     wanted = [f"{prefix}/{topic}" for topic in ("audio_stamped", "audio_info", "sources")]
+    wanted += [f"{prefix}/playback/audio_stamped", f"{prefix}/playback/audio_info"]
     wanted += ["/tf", "/tf_static", "/mocap/talker"]
-    others = [f"{prefix}/beam/audio_stamped", "/right/audio_stamped", "/camera/image"]
+    others = [
+        f"{prefix}/beam/audio_stamped",
+        f"{prefix}/cleaned/audio_stamped",
+        "/right/audio_stamped",
+        "/camera/image",
+    ]
     assert [topic for topic in wanted + others if re.search(command[6], topic)] == wanted
 
 
@@ -148,7 +166,7 @@ def test_the_respeaker_preset_finds_a_talker_on_channels_2_to_5(graph):
             "robot.launch.xml", device.env, config=CONFIG / "respeaker_usb.yaml", **arguments
         )
         nodes["doa_node"].says("Audio is 4 channels")
-        device.play(np.hstack([others, microphones, others]))
+        device.play(np.hstack([others, microphones, 0 * others]))
         graph.wait(lambda: len(directions) > 8)
     assert np.median(angle_between(vectors(directions), talker)) < 5
 
