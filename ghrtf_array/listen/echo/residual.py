@@ -57,6 +57,7 @@ class ResidualEcho:
 
     def __init__(self, frequencies: Floats) -> None:
         self._band = slice(*np.searchsorted(frequencies, TUNING.band))
+        self._top = int(np.sum(frequencies <= TUNING.speech_top))
         self._played = np.zeros((_DELAY_HOPS + _FILTER_HOPS, len(frequencies)), np.float32)
         self._noise, self._coupling = _MinimumStatistics(), _CouplingBound(len(frequencies))
         self._leak = np.ones(len(frequencies), np.float32)
@@ -102,13 +103,13 @@ class ResidualEcho:
     def _expected(self, echo: Floats, doubts: Doubts) -> Floats:
         played = self._played[min(doubts.age, _DELAY_HOPS) :][:_FILTER_HOPS]
         misalignment = np.einsum("hf,hf->f", doubts.variance, played)
-        spread = TUNING.spread * float(echo.sum()) / len(echo)
+        spread = TUNING.spread * float(echo.sum()) / self._top
         model = misalignment + TUNING.echo_share * (echo + spread)
         self._model = np.maximum(model, TUNING.tail_decay * self._model)
         self._worst[:] = 0
         self._mismatch = max(doubts.mismatch, TUNING.tail_decay * self._mismatch)
         # The cube of sound above a third of the Nyquist frequency aliases in the model alone.
-        treble = self._echo[len(echo) // 3 :]
+        treble = self._echo[self._top // 3 : self._top]
         aliasing = TUNING.aliasing * float(treble.sum()) / len(treble)
         wrong = self._echo
         if self._mismatch > TUNING.jump_mismatch:

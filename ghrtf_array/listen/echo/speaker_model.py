@@ -48,7 +48,8 @@ class SpeakerModel:
         self._steps = np.diag(np.square(steps + [TUNING.distortion_step] * (TERMS - 1)))
         self._lateness = (-1j * np.pi * np.arange(block + 1) / block).astype(np.complex64)
         self._window = np.hanning(block + 2)[1:-1].astype(np.float32)
-        self._noise = np.zeros(block // 2 + 1, np.float32)
+        bins = np.sum(fft.rfftfreq(block, 1 / sample_rate) <= TUNING.speech_top)
+        self._noise = np.zeros(bins, np.float32)
 
     def distort(self, playback: Floats) -> Floats:
         """Return the playback (channels, frames) as the loudspeaker radiates it."""
@@ -91,7 +92,7 @@ class SpeakerModel:
         """Return the Fisher information (states, states) and the score (states,) of one block."""
         echo = self.curve @ echoes
         slopes = fft.irfft(np.vstack([self._lateness * echo, echo, echoes[1:]]))[:, self._block :]
-        spectra = fft.rfft(np.vstack([slopes, error]) * self._window)
+        spectra = fft.rfft(np.vstack([slopes, error]) * self._window)[:, : len(self._noise)]
         left = power(spectra[-1])
         self._noise += (1 - TUNING.noise_memory) * (left - self._noise)
         white = (spectra / np.sqrt(np.maximum(self._noise, left) + TINY**0.5)).astype(complex)

@@ -12,6 +12,7 @@ class Tuning:
 
     silence: float = 1e-4  # Playback that stays within this of full scale is silent.
     band: tuple[float, float] = (200.0, 4000.0)  # Hz in which delays and people are looked for.
+    speech_top: float = 8000.0  # Hz above which a voice may be absent, so nothing is judged there.
 
     # The Kalman filter of the room.
     block_hops: int = 4  # It learns once in this many hops...

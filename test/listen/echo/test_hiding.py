@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.scenes import RATE, errors_while_speaking, ids, in_pieces, sphere
 
+from ghrtf_array.audio.resample import resample
 from ghrtf_array.listen.echo.canceller import EchoCanceller
 from ghrtf_array.listen.pipeline import Listener
 
@@ -32,6 +33,14 @@ def test_without_the_gains_the_robot_tracks_itself(room):
 def test_the_robot_never_becomes_a_track(room, after):
     echo = room.switch(room.echo(**WORST), room.echo(**WORST | after), 4)
     assert not ids(locate(echo + room.noise, room.playback()))
+
+
+def test_nor_at_a_rate_whose_upper_band_is_empty(room):
+    both = np.hstack([room.echo(**WORST) + room.noise, room.playback()])[: 4 * RATE]
+    both = resample(both, RATE, 48000)
+    both[:, :8] += np.random.default_rng(0).normal(0, 1e-4, (len(both), 8))
+    listener = Listener(sphere(), 48000, beam=None, playback_channels=1)
+    assert not ids(listener.push(both[:, :8], both[:, 8:]).estimates)
 
 
 def test_nor_does_a_sentence_that_comes_sooner_than_the_last(room):
