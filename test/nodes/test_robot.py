@@ -59,7 +59,10 @@ def test_a_talker_is_found_and_heard_through_the_device(graph, sphere_sofa):
         graph.wait(lambda: player.poll() is not None)
         ended_ns = graph.node.get_clock().now().nanoseconds
         graph.wait(lambda: min(stamps(m[-1:]) for m in (beam, clouds, captured)) > ended_ns + 2e9)
-        assert statuses.wait(lambda status: status["level"] == 0)["dropped_s"] == "0.000"
+        status = statuses.wait(
+            lambda status: status["message"].startswith("All channels are silent")
+        )
+        assert (status["level"], status["dropped_s"]) == (1, "0.000")
         signals = (signal.SIGINT, signal.SIGTERM, signal.SIGTERM, signal.SIGINT)
         assert [node.stop(n) for node, n in zip(nodes.values(), signals, strict=True)] == [0] * 4
 
