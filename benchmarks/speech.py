@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from ghrtf_array import Listener, VoiceOptions
 from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.voice.utterance import Utterance
 from ghrtf_array.simulate.scene import speaking_spans
@@ -82,7 +83,7 @@ def _speaker(scene: SpokenScene, utterance: Utterance) -> Person | None:
     return scene.people[angles.argmin()] if angles.min() < _GATE else None
 
 
-def _live(blocks: Sequence, utterance: Utterance) -> Floats:
+def _live(blocks: Sequence[AudioBlock], utterance: Utterance) -> Floats:
     voice = np.concatenate([block.samples for block in blocks])
     start, end = (round((t - blocks[0].time) * RATE) for t in (utterance.start, utterance.end))
     return voice[max(start, 0) : end]

@@ -18,11 +18,8 @@ class Source:
     """(3,) unit vector towards the source, in the head's frame."""
     confidence: float
     """From 0 to 1: about the chance that a real source is sounding within 10 degrees."""
-
-    @property
-    def is_sounding(self) -> bool:
-        """Whether it probably sounds now, and is not just being held through a pause."""
-        return self.confidence >= 0.5
+    is_sounding: bool = True
+    """False while it is only being held through a pause. A doubtful model does not bear on it."""
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,8 @@ class DirectionFinder:
         for source in self.tracker.update(block.time, peaks, self.options.sources, loudness):
             direction = self._reported(source.direction @ rotation)
             if direction is not None:
-                sources.append(Source(source.id, direction, trust * source.confidence))
+                chance = source.confidence
+                sources.append(Source(source.id, direction, trust * chance, chance >= 0.5))
         if sources and block.sound is not None:
             self._refocus(block.sound, sources[0].direction)
         return Estimate(block.time, tuple(sources))

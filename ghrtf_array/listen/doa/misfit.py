@@ -118,7 +118,8 @@ class MisfitMonitor:
         gain, allowed = TUNING.rewiring_gains[is_good], offset + slope * fit
         # Each test's margin in each block, which is positive if the sound does not fit.
         sureness = _t_statistic(fits[:, best] - gain * fits[:, 0])
-        if not is_good:
+        # Real microphones differ by frequency, which also makes an excess, but at a better fit.
+        if fit[0] < min(TUNING.good_fit, TUNING.chance_fit / min(len(self._channels), 8)):
             sureness = max(sureness, _t_statistic(excesses[:, 0] - pairs * allowed[0]))
         if sureness < -TUNING.misfit_sureness:
             self.problem, self._rest = None, TUNING.rest_blocks

@@ -70,7 +70,7 @@ class VoiceTuning:
     echo_presence: float = 0.5  # ...or this times their voices' correlation, as of a reflection.
     longest_onset: float = 1.0  # How long before the detector the localiser may hear it begin.
     shortest_speech: float = 0.19  # Less than this makes no utterance.
-    margins: tuple[float, float] = (0.35, 0.2)  # Kept before and after the speech.
+    margins: tuple[float, float] = (0.35, 0.3)  # Kept before and after the speech.
     long_utterance: tuple[float, float] = (20.0, 29.0)  # Ever shorter pauses end one this long.
 
 

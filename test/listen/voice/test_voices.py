@@ -26,6 +26,7 @@ class Result:
         listener = Listener(model or sphere(), rate, beam=None, voices=VoiceOptions(), **more)
         self.heard = [listener.skip(p) if np.isscalar(p) else listener.push(p) for p in pieces]
         self.heard.append(listener.flush())
+        self.problems = listener.health.problems
         self.utterances = [each for heard in self.heard for each in heard.utterances]
         self.frames = sum(p if np.isscalar(p) else len(p) for p in pieces) * RATE // rate
 
@@ -108,12 +109,13 @@ def test_real_speech_through_a_real_room_with_one_loud_microphone(shared_data):
     clips = sorted((shared_data / "librispeech").glob("*.flac"))
     dry = [np.pad(soundfile.read(clips[n])[0][:80000], (8000, 8000)) for n in (6, 27)]
     samples = 1e-4 * np.random.default_rng(0).standard_normal((96000, 7))
-    for speech, azimuth in zip(dry, (0, 120), strict=True):
+    for speech, azimuth in zip(dry, (60, 120), strict=True):
         response = soundfile.read(shared_data / f"open7/ir_az{azimuth:03}.wav")[0]
         samples += fftconvolve(0.1 * speech[:, None] / speech.std(), response, axes=0)[160:96160]
     model = free_field_model(read_microphones(shared_data / "open7/mics.csv").positions)
     result = Result(samples, model=model)
-    for speech, azimuth in zip(dry, (0, 120), strict=True):
+    assert not result.problems
+    for speech, azimuth in zip(dry, (60, 120), strict=True):
         spoken = result.spoken(result.of(azimuth))
         assert stoi(speech, spoken, RATE) > best_microphone(speech, samples) + 0.12
 
