@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.scenes import RATE, errors_while_speaking, ids, in_pieces, sphere
 
+from ghrtf_array.audio.resample import resample
 from ghrtf_array.listen.echo.canceller import EchoCanceller
 from ghrtf_array.listen.pipeline import Listener
 
@@ -11,15 +12,11 @@ WORST = {"distortion": 25, "delay": 0.12, "drift": 50}
 
 
 def locate(heard, playback, *, hides=True):
-    canceller = EchoCanceller(8, 1, RATE)
-
-    class Hiding(Listener):
-        def _judge(self, block):
-            return super()._judge(canceller.hide(block) if hides else block)
-
-    listener, estimates = Hiding(sphere(), RATE, beam=None), []
+    listener, estimates = Listener(sphere(), RATE, beam=None, playback_channels=1), []
+    if not hides:
+        listener.hide = lambda block: block
     for piece in in_pieces(np.hstack([heard, playback]), [300, 5000]):
-        estimates += listener.push(canceller.push(piece[:, :8], piece[:, 8:])).estimates
+        estimates += listener.push(piece[:, :8], piece[:, 8:]).estimates
     return estimates
 
 
@@ -36,6 +33,14 @@ def test_without_the_gains_the_robot_tracks_itself(room):
 def test_the_robot_never_becomes_a_track(room, after):
     echo = room.switch(room.echo(**WORST), room.echo(**WORST | after), 4)
     assert not ids(locate(echo + room.noise, room.playback()))
+
+
+def test_nor_at_a_rate_whose_upper_band_is_empty(room):
+    both = np.hstack([room.echo(**WORST) + room.noise, room.playback()])[: 4 * RATE]
+    both = resample(both, RATE, 48000)
+    both[:, :8] += np.random.default_rng(0).normal(0, 1e-4, (len(both), 8))
+    listener = Listener(sphere(), 48000, beam=None, playback_channels=1)
+    assert not ids(listener.push(both[:, :8], both[:, 8:]).estimates)
 
 
 def test_nor_does_a_sentence_that_comes_sooner_than_the_last(room):
