@@ -53,10 +53,11 @@ def ours(costs: Counter[str], delays: list[float], scene: SpokenScene) -> Said:
     """Listen in blocks of 32 ms. `delays` gets the seconds from last words to their utterances."""
     model, voices, utterances = listening_model(scene.condition), defaultdict(list), []
     stages = {"beam": None, "voices": VoiceOptions(), "orientation": scene.orientation}
-    listener = Listener(model, RATE, **stages)
+    listener = Listener(model, RATE, playback_channels=int(scene.playback is not None), **stages)
     for start in range(0, len(scene.samples) + _BLOCK, _BLOCK):
         began, block = time.process_time(), scene.samples[start : start + _BLOCK]
-        heard = listener.push(block) if len(block) else listener.flush()
+        playback = None if scene.playback is None else scene.playback[start : start + _BLOCK]
+        heard = listener.push(block, playback) if len(block) else listener.flush()
         middle = time.process_time()
         for job in (*heard.chores, *(partial(getattr, u, "samples") for u in heard.utterances)):
             job()

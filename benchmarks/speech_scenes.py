@@ -19,6 +19,7 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.subsets import at_rows
 from ghrtf_array.paths import bundled_file
+from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import SPEECH_LEVEL, Fan, Scene, Talker, render
 from ghrtf_array.simulate.stage import Stage
@@ -31,6 +32,8 @@ TUNING_READERS = ("1688", "3080", "533")
 _TUNING_ROOMS, _REPORT_ROOMS = [(6, 5, 3)], [(7, 5.5, 2.8), (5.2, 6.4, 3.2)]
 _LEAD_IN, _GAP = 1.0, 1.2
 """Seconds before the first utterance, and after each."""
+_ROBOT_FIRST = 3.0
+"""Seconds for which a talking robot is alone."""
 _TURN, _TURN_STEP = 30, 3
 """The head turns this many degrees each way, and is rendered at these steps."""
 
@@ -46,6 +49,8 @@ class Condition:
     measured: bool = False
     microphones: tuple[int, ...] | None = None
     ring: bool = False
+    loudspeaker: Loudspeaker | None = None
+    """The robot's own, through which it speaks from time 0 and without end."""
 
 
 CONDITIONS = {
@@ -59,6 +64,15 @@ CONDITIONS = {
     "mics4": Condition("Two talkers, four microphones", 2, microphones=(0, 2, 4, 6)),
     "mics2": Condition("Two talkers, two microphones", 2, microphones=(0, 7)),
     "ring": Condition("Two talkers, a model measured on a ring", 2, ring=True),
+    "robot": Condition("The robot speaks, 17.5 dB louder", rt60=0.3, loudspeaker=Loudspeaker()),
+    "distorted": Condition(
+        "The robot speaks, with distortion", rt60=0.3, loudspeaker=Loudspeaker(distortion=25)
+    ),
+    "clocks": Condition(
+        "The robot speaks, at 50 ppm and 120 ms",
+        rt60=0.3,
+        loudspeaker=Loudspeaker(delay=0.12, drift=50),
+    ),
 }
 
 
@@ -89,6 +103,8 @@ class SpokenScene:
     condition: Condition
     samples: Floats
     people: Sequence[Person]
+    playback: Floats | None = None
+    """(frames, 1)."""
 
     def direction(self, person: Person, time: float) -> Floats:
         """Return where a person is, in the head's frame."""
@@ -160,14 +176,21 @@ def _render(
     samples = render(stage, scene).samples
     if condition.turns:
         samples += _on_a_turning_head(stage, people)
-    return SpokenScene(condition, samples, people)
+    if condition.loudspeaker is None:
+        return SpokenScene(condition, samples, people)
+    others = [clips for name, clips in readers().items() if name != parts[0][0].reader]
+    monologue = np.concatenate([clip.audio[3000:-3000] for clip in others[seed % len(others)]])
+    playback = np.resize(monologue, len(samples))
+    samples += own_voice(stage, playback, condition.loudspeaker)
+    return SpokenScene(condition, samples / 4, people, playback[:, None])
 
 
 def _people(
     condition: Condition, parts: Sequence[Sequence[Clip]], random: np.random.Generator
 ) -> list[Person]:
     """Each says three clips. People begin each within 0.4 s of one another, and so overlap."""
-    start, spans = round(_LEAD_IN * RATE), [[] for _ in parts]
+    lead_in = _ROBOT_FIRST if condition.loudspeaker else _LEAD_IN
+    start, spans = round(lead_in * RATE), [[] for _ in parts]
     order = random.permutation(3)
     parts = [[clips[n] for n in order] for clips in parts]
     for together in zip(*parts, strict=True):
