@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from ghrtf_array import Listener, VoiceOptions
 from ghrtf_array.arrays import Floats
+from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.voice.utterance import Utterance
 from ghrtf_array.simulate.scene import speaking_spans
@@ -52,10 +53,11 @@ def ours(costs: Counter[str], delays: list[float], scene: SpokenScene) -> Said:
     """Listen in blocks of 32 ms. `delays` gets the seconds from last words to their utterances."""
     model, voices, utterances = listening_model(scene.condition), defaultdict(list), []
     stages = {"beam": None, "voices": VoiceOptions(), "orientation": scene.orientation}
-    listener = Listener(model, RATE, **stages)
+    listener = Listener(model, RATE, playback_channels=int(scene.playback is not None), **stages)
     for start in range(0, len(scene.samples) + _BLOCK, _BLOCK):
         began, block = time.process_time(), scene.samples[start : start + _BLOCK]
-        heard = listener.push(block) if len(block) else listener.flush()
+        playback = None if scene.playback is None else scene.playback[start : start + _BLOCK]
+        heard = listener.push(block, playback) if len(block) else listener.flush()
         middle = time.process_time()
         for job in (*heard.chores, *(partial(getattr, u, "samples") for u in heard.utterances)):
             job()
@@ -82,7 +84,7 @@ def _speaker(scene: SpokenScene, utterance: Utterance) -> Person | None:
     return scene.people[angles.argmin()] if angles.min() < _GATE else None
 
 
-def _live(blocks: Sequence, utterance: Utterance) -> Floats:
+def _live(blocks: Sequence[AudioBlock], utterance: Utterance) -> Floats:
     voice = np.concatenate([block.samples for block in blocks])
     start, end = (round((t - blocks[0].time) * RATE) for t in (utterance.start, utterance.end))
     return voice[max(start, 0) : end]
