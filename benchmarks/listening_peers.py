@@ -107,7 +107,7 @@ def odas_settings(model: ArrayModel, shadowed: bool, level: float) -> dict[str, 
         {
             "mu": offset.tolist(),
             "sigma2": 9 * [0.0],
-            "direction": normalised(offset).tolist(),
+            "direction": normalised(offset + 1e-9).tolist(),
             "angle": [80.0, 100.0] if shadowed else everywhere,
         }
         for offset in np.asarray(model.positions - model.centre, float)

@@ -15,8 +15,6 @@ from ghrtf_array.listen.voice.wpe import OnlineWpe
 
 _MOST_GAIN = 2.0
 """No voice is louder than this times the microphones' power, whatever its filter has learned."""
-_GAIN_EVIDENCE = 0.15
-"""The seconds of a talker that it takes to judge the microphones' gains."""
 
 
 class Separated(NamedTuple):
@@ -169,7 +167,7 @@ class Separator:
 
     def _check_gains(self) -> None:
         best = max(self._talkers, key=lambda talker: self._talkers[talker].seconds, default=None)
-        if best is None or self._talkers[best].seconds < _GAIN_EVIDENCE:
+        if best is None or self._talkers[best].seconds < TUNING.gain_evidence:
             return
         if self._model.fit_gains(self._talkers[best].covariance, self.priors[best]):
             self.priors = {t: self._model.towards(p.direction) for t, p in self.priors.items()}

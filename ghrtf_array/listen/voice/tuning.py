@@ -26,7 +26,7 @@ class VoiceTuning:
     noise_share: float = 0.3  # The background's share of it, since that never stops.
     talker_prior: float = 0.16  # How much sound a talker's prior counts for...
     background_prior: float = 0.5  # ...and the background's, which is diffuse.
-    sensor_noise: float = 0.01  # The white share of the diffuse field.
+    sensor_noise: float = 0.02  # The white share of the diffuse field.
     temperature: float = 2.0  # Divides the log-likelihoods, as neighbouring cells are correlated.
     level_weight: float = 1.5  # Of the log of a beam's power over its floor, as evidence.
     level_margin: float = 6.0  # The power over the floor at which that evidence begins.
@@ -39,7 +39,8 @@ class VoiceTuning:
     least_turn: float = 3.0  # A talker's prior is made again after moving this far.
     learn_intervals: tuple[float, float] = (0.19, 0.38)  # Between updates of the live filters...
     settled: float = 0.5  # ...the longer once every talker has had this much of the sound.
-    least_gain_error: float = 3.0  # dB; a microphone further than this from its model is rescaled.
+    gain_evidence: float = 0.03  # How much of a talker it takes to judge the microphones' gains.
+    least_gain_error: float = 2.0  # dB; a microphone further than this from its model is rescaled.
 
     # The beamformers.
     loading: float = 1e-4  # Diagonal loading of the interference, over its mean eigenvalue.
