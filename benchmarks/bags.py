@@ -48,7 +48,8 @@ def make_scene(folder: Path) -> Floats:
 
 def looped(samples: Floats, hours: float) -> Iterator[Entry]:
     """Yield the scene's messages over and over, with stamps that carry on."""
-    from ghrtf_array.simulate.bag_file import START_NS, audio_entries, header
+    from ghrtf_array.audio.stream import SIMULATED_START_NS as START_NS
+    from ghrtf_array.simulate.bag_file import audio_entries, header
 
     scene = list(audio_entries(samples, RATE, "head"))
     for shift in range(0, round(hours * 3600e9), SCENE_SECONDS * 10**9):

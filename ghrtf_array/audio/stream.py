@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,12 +15,19 @@ from ghrtf_array.progress import Progress, no_progress
 if TYPE_CHECKING:
     from ghrtf_array.arrays import Floats
 
+_log = logging.getLogger(__name__)
+
 MAX_CHANNELS = 1024
 SAMPLE_RATES = (1000, 768000)
 """The lowest and the highest, in Hz."""
 
 PLAYBACK_PREFIX = "playback/"
 """Of the topics, beside the microphones', that hold what the robot's loudspeaker is sent."""
+
+IN_ORDER = "ghrtf_array: the channels are in the microphones' order"
+"""The comment that marks a simulated audio file."""
+SIMULATED_START_NS = 1_700_000_000 * 10**9
+"""The stamp of a simulated bag's first sample. It is not 0, which in ROS means no stamp."""
 
 Rotations = Callable[[float], "Floats"]
 """Gives, for a time in seconds, the matrix (3, 3) from the head's frame to any fixed one."""
@@ -74,6 +82,11 @@ class AudioStream(ABC):
     """In seconds, if known."""
     start_ns: int | None = None
     """The stamp of time 0, if the input has stamps."""
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether this package made it, so that its channels are already the microphones'."""
+        return False
 
     @abstractmethod
     def blocks(self) -> Iterator[AudioBlock]:
@@ -138,6 +151,18 @@ def check_channels(
         raise InputError(f"{setting} picks {len(picked)}, but {array}. Give one for each.")
     example = ",".join(map(str, range(1, microphones + 1)))
     raise InputError(f"{has}, but {array}. Choose them, for example {setting} {example}.")
+
+
+def listed(channels: Sequence[int]) -> str:
+    """Return channels as they are typed."""
+    return ",".join(map(str, channels))
+
+
+def mapped_channels(given: Sequence[int], stored: Sequence[int]) -> tuple[int, ...]:
+    """Return a device's channels: those that the user gave, or else those that the model stores."""
+    if stored and not given:
+        _log.info("Using channels %s, as the array's model says.", listed(stored))
+    return tuple(given or stored)
 
 
 def with_loopback(

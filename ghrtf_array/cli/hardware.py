@@ -2,11 +2,13 @@
 
 import logging
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from ghrtf_array.audio.devices import capture_rates, list_devices
+from ghrtf_array.audio.stream import mapped_channels
 from ghrtf_array.cli.flags import PATH, flags, given
 from ghrtf_array.errors import InputError
 from ghrtf_array.hardware.options import CalibrateOptions, MeasureOptions, TakeOptions, Tolerances
@@ -55,8 +57,9 @@ def measure(array: Path, out: Path, **values: object) -> int:
     from ghrtf_array.hardware import measure_job as job
     from ghrtf_array.model.formats.sofa import read_model
 
-    options = build_options(MeasureOptions, given(values))
-    session = job.Session(out, read_model(array).microphones, options)
+    options, model = build_options(MeasureOptions, given(values)), read_model(array)
+    options = replace(options, channels=mapped_channels(options.channels, model.channels))
+    session = job.Session(out, model.microphones, options)
     if options.export_sweep:
         job.export_sweep(out, job.planned(options))
         click.echo(

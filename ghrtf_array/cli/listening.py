@@ -3,7 +3,7 @@
 import logging
 import signal
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +110,9 @@ def _live(array: Path, values: Mapping[str, object], duration: float | None) -> 
 @click.command()
 @click.argument("array", type=PATH)
 @click.argument("recording", type=PATH, metavar="INPUT", nargs=-1, required=True)
+@click.option("--out", type=PATH, metavar="FILE", help="Write the CSV here, and not to the screen.")
 @flags(LocateOptions, NoiseOptions, PlaybackOptions, FrameOptions, InputOptions)
-def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
+def locate(array: Path, recording: tuple[Path, ...], out: Path | None, **values: object) -> None:
     """Find and track the sources in INPUT, as heard by ARRAY.
 
     INPUT is an audio file, a file for each channel, a bag, or - for standard input.
@@ -120,21 +121,24 @@ def locate(array: Path, recording: tuple[Path, ...], **values: object) -> None:
 
     \b
     Example:
-      ghrtf locate array.sofa talk.wav > directions.csv
+      ghrtf locate array.sofa talk.wav --out directions.csv
       ghrtf locate array.sofa talk.wav --channels 2,3,4,5 --sources 2 --noise fans.wav
     """
+    from ghrtf_array.files.access import atomic_path, check_output
     from ghrtf_array.listen.estimates import CSV_HEADER, csv_rows
     from ghrtf_array.recordings.recording import open_recording
 
     options = build_options(LocateOptions, given(values))
     found, seconds = False, 0.0
-    with open_recording(array, recording, given(values)) as opened:
+    out = out and check_output(out, array, *recording)
+    with open_recording(array, recording, given(values)) as opened, ExitStack() as stack:
         listener = opened.listener(locate=options, beam=None)
-        click.echo(CSV_HEADER, nl=False)
+        file = stack.enter_context(stack.enter_context(atomic_path(out)).open("w")) if out else None
+        click.echo(CSV_HEADER, file, nl=False)
         for estimate in (each for heard in opened.heard_by(listener) for each in heard.estimates):
             seconds = estimate.time
             if estimate.sources:
-                click.echo(csv_rows(estimate), nl=False)
+                click.echo(csv_rows(estimate), file, nl=False)
                 found = True
     if not found and seconds < _SHORTEST:
         _log.info("No source was found: the input is too short. Give half a second or more.")

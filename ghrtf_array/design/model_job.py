@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ghrtf_array.audio.stream import listed
 from ghrtf_array.bem.head_model import check_moves, head_model, seat_microphones
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solve_job import Head
@@ -67,15 +68,16 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     else:
         model = free_field_model(microphones.positions, job.solve.sound_speed)
     frame = microphones.frame or model.frame
-    model = dataclasses.replace(model, names=microphones.names, frame=frame)
+    is_in_order = microphones.channels == tuple(range(1, model.microphones + 1))
+    channels = () if is_in_order else microphones.channels or ()
+    model = dataclasses.replace(model, names=microphones.names, frame=frame, channels=channels)
     if job.report:
         from ghrtf_array.design.report import write_array_report  # Slow to import.
 
         write_array_report(job.report, model, job.microphones.name, database, job.goal, progress)
     write_model(job.out, model)
-    if microphones.channels not in (None, tuple(range(1, model.microphones + 1))):
-        channels = ",".join(map(str, microphones.channels or ()))
-        _log.info("With this array's recordings, use --channels %s.", channels)
+    if channels:
+        _log.info("The model keeps its channels, %s, which every command uses.", listed(channels))
     return model
 
 

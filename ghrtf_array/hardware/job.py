@@ -4,6 +4,7 @@ import dataclasses
 import logging
 from pathlib import Path
 
+from ghrtf_array.audio.stream import mapped_channels
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import atomic_folder, check_output, write_json
 from ghrtf_array.hardware import calibration
@@ -30,7 +31,10 @@ def read_field(array: Path, measurements: Path, options: TakeOptions) -> tuple[A
             f"{array} has one microphone, which cannot be told from the loudspeaker. "
             "Give an array of two or more."
         )
-    takes = read_measurements(measurements, model.microphones, options.channels)
+    # A SOFA file holds microphones, not a device's channels.
+    stored = () if measurements.suffix.lower() == ".sofa" else model.channels
+    channels = mapped_channels(options.channels, stored)
+    takes = read_measurements(measurements, model.microphones, channels)
     return model, direct_field(takes, model, options.window / 1000)
 
 
@@ -67,7 +71,9 @@ def calibrate(
     else:
         result = _corrected(model, diagnosis)
     if result.after.improves_on(result.before):
-        write_model(out, result.model)
+        # Its microphones are now in the order that was measured, whatever the wiring was.
+        channels = (takes.channels or model.channels) if model.channels else ()
+        write_model(out, dataclasses.replace(result.model, channels=channels))
     return result
 
 

@@ -44,6 +44,8 @@ class ArrayModel:
     """Where the responses came from, in words."""
     speed_of_sound: float = SPEED_OF_SOUND
     """In m/s."""
+    channels: tuple[int, ...] = ()
+    """The device's channel for each microphone, counted from 1, if they are not simply in order."""
 
     def __post_init__(self) -> None:
         shape = self.responses.shape
@@ -58,6 +60,10 @@ class ArrayModel:
             self.positions is not None and self.positions.shape != (shape[1], 3)
         ):
             raise InputError(f"Give one name and one position for each of {shape[1]} microphones.")
+        if self.channels and not (
+            len(set(self.channels)) == len(self.channels) == shape[1] and min(self.channels) > 0
+        ):
+            raise InputError(f"Give each of {shape[1]} microphones its own channel, from 1 up.")
 
     @property
     def microphones(self) -> int:
@@ -109,6 +115,7 @@ class ArrayModel:
             responses=self.responses[:, chosen],
             positions=None if self.positions is None else self.positions[chosen],
             names=tuple(self.names[index] for index in chosen),
+            channels=tuple(self.channels[index] for index in chosen) if self.channels else (),
         )
 
     def spectra(self, responses: Floats, frequencies: Floats) -> Complexes:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from ghrtf_array.audio.capture import Capture, CaptureOptions
-from ghrtf_array.audio.stream import MAX_CHANNELS, PLAYBACK_PREFIX, with_loopback
+from ghrtf_array.audio.stream import MAX_CHANNELS, PLAYBACK_PREFIX, mapped_channels, with_loopback
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import BaseNode
@@ -21,7 +21,8 @@ class CaptureNode(BaseNode):
         channels, model = options.channels, None
         if array.array or not channels:
             model = array.model()
-            channels = channels or tuple(range(1, model.microphones + 1))
+            in_order = tuple(range(1, model.microphones + 1))
+            channels = mapped_channels(channels, model.channels) or in_order
         loopback, microphones = (
             self.parameters[EchoOptions].loopback,
             model.microphones if model else None,

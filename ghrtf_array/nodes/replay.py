@@ -43,7 +43,7 @@ from ghrtf_array.nodes.options import (
     ReplayOptions,
 )
 from ghrtf_array.nodes.results import Results
-from ghrtf_array.recordings.inputs import open_audio, picked_channels
+from ghrtf_array.recordings.inputs import array_channels, open_audio, picked_channels
 from ghrtf_array.recordings.playback import Playback, open_playback
 
 _log = logging.getLogger(__name__)
@@ -72,9 +72,9 @@ class ReplayNode(BaseNode):
         self._opened.enter_context(whole)
         echo = self.parameters[EchoOptions]
         self._playback, loopback = _playback(echo, whole, options.input, self._opened)
-        self._stream = picked_channels(
-            whole, options.input, picking.channels, microphones, loopback
-        )
+        given = picking.channels
+        picked = array_channels(whole, given, self._model) if self._model else given
+        self._stream = picked_channels(whole, options.input, picked, microphones, loopback)
         self._start_ns = self._stream.start_ns or time.time_ns()
         self._score = _scorer(options, self._stream, self._model)
         self._results = Results(self, self._start_ns, options.out and options.out / "beam.wav")

@@ -85,7 +85,7 @@ def check_audio_output(path: PathLike, *inputs: PathLike, channels: int = 1) -> 
 
 @contextmanager
 def audio_writer(
-    path: PathLike, sample_rate: float, channels: int, subtype: str | None = None
+    path: PathLike, sample_rate: float, channels: int, subtype: str | None = None, comment: str = ""
 ) -> Iterator[Callable[[Floats], None]]:
     """Yield a function that appends samples (frames, channels) to a file that appears when whole.
 
@@ -104,6 +104,8 @@ def audio_writer(
     with atomic_path(target) as scratch:
         try:
             with soundfile.SoundFile(scratch, "w", rate, channels, subtype, format=kind) as file:
+                if comment and suffix != ".w64":  # Which holds no text.
+                    file.comment = comment
                 yield write
         except soundfile.LibsndfileError as error:
             raise OSError(error.error_string.rstrip(".")) from error
@@ -136,11 +138,15 @@ def aligned_writer(
 
 
 def write_audio(
-    path: PathLike, samples: Floats, sample_rate: float, subtype: str | None = None
+    path: PathLike,
+    samples: Floats,
+    sample_rate: float,
+    subtype: str | None = None,
+    comment: str = "",
 ) -> None:
     """Write samples (frames, channels) or (frames,) atomically."""
     channels = samples.shape[1] if samples.ndim == 2 else 1
-    with audio_writer(path, sample_rate, channels, subtype) as write:
+    with audio_writer(path, sample_rate, channels, subtype, comment) as write:
         write(samples)
 
 

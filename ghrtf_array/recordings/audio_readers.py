@@ -8,6 +8,7 @@ import sys
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,7 +17,13 @@ import soundfile
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.pcm import pcm_format
-from ghrtf_array.audio.stream import MAX_CHANNELS, AudioBlock, AudioStream, check_audio_format
+from ghrtf_array.audio.stream import (
+    IN_ORDER,
+    MAX_CHANNELS,
+    AudioBlock,
+    AudioStream,
+    check_audio_format,
+)
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.files.text import natural_order
@@ -34,6 +41,15 @@ class Reader(AudioStream):
 
     name: str
     block_frames = _BLOCK_FRAMES
+
+    @property
+    def is_in_order(self) -> bool:
+        # Opening a pipe a second time would take its audio.
+        if not Path(self.name).is_file():
+            return False
+        with suppress(RuntimeError), soundfile.SoundFile(os.fsencode(self.name)) as file:
+            return bool(file.comment == IN_ORDER)
+        return False
 
     @abstractmethod
     def read(self, frames: int) -> Floats:

@@ -1,5 +1,6 @@
 """The one way in for audio: a file, a file per channel, standard input or a bag."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
@@ -8,11 +9,15 @@ from ghrtf_array.audio.stream import (
     AudioStream,
     InputOptions,
     Rotations,
+    mapped_channels,
     with_loopback,
 )
 from ghrtf_array.files.access import PathLike
+from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.recordings.audio_files import open_audio_file
 from ghrtf_array.recordings.bags.paths import is_bag
+
+_log = logging.getLogger(__name__)
 
 
 def open_audio(
@@ -32,6 +37,16 @@ def open_audio(
         stream = picked_channels(stream, path, options.channels, microphones)
         opened.pop_all()
     return stream
+
+
+def array_channels(stream: AudioStream, given: Sequence[int], model: ArrayModel) -> tuple[int, ...]:
+    """Return the microphones' channels in a recording: none if it has just those, in order."""
+    # With only as many channels as microphones, a map that reaches further was already applied.
+    is_picked = model.microphones == stream.channels < max(model.channels, default=0)
+    if model.channels and not given and (is_picked or stream.is_in_order):
+        _log.info("The input is taken to be in the microphones' order already.")
+        return ()
+    return mapped_channels(given, model.channels)
 
 
 def picked_channels(

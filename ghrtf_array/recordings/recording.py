@@ -14,7 +14,13 @@ from threadpoolctl import threadpool_limits
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.capture import CaptureOptions
 from ghrtf_array.audio.device_stream import DeviceStream
-from ghrtf_array.audio.stream import AudioBlock, AudioStream, InputOptions, Rotations
+from ghrtf_array.audio.stream import (
+    AudioBlock,
+    AudioStream,
+    InputOptions,
+    Rotations,
+    mapped_channels,
+)
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.listen.noise_file import is_noise_profile, read_noise
@@ -25,7 +31,7 @@ from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import build_options
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.recordings.audio_files import open_audio_file
-from ghrtf_array.recordings.inputs import open_audio, picked_channels
+from ghrtf_array.recordings.inputs import array_channels, open_audio, picked_channels
 from ghrtf_array.recordings.playback import Playback, open_playback, open_playback_device
 
 
@@ -52,8 +58,9 @@ class Recording:
         """Check that they agree. `values` may hold input, playback, noise and frame options."""
         options, frames = build_options(InputOptions, values), build_options(FrameOptions, values)
         loopback = build_options(PlaybackOptions, values).playback_channels
-        stream = picked_channels(whole, name, options.channels, model.microphones, loopback)
-        noise = _load_noise(build_options(NoiseOptions, values).noise, options, model.microphones)
+        channels = array_channels(whole, options.channels, model)
+        stream = picked_channels(whole, name, channels, model.microphones, loopback)
+        noise = _load_noise(build_options(NoiseOptions, values).noise, options, model)
         orientation = whole.rotations(frames.frame, model.frame, frames.fixed_frame)
         return cls(model, stream, noise, orientation, playback)
 
@@ -116,6 +123,9 @@ def open_device(
         raise InputError(
             "A device needs one live playback. Give --playback-channels or --playback-device."
         )
+    capture = dataclasses.replace(
+        capture, channels=mapped_channels(capture.channels, model.channels)
+    )
     loopback, count = options.playback_channels, model.microphones
     with (
         DeviceStream(capture, count, duration, loopback) as stream,
@@ -126,7 +136,7 @@ def open_device(
         if second:
             playback = open_playback_device(str(second), stream, opened)
         last = range(count + 1, stream.channels + 1)
-        in_order = {**values, "channels": (), "playback_channels": last}
+        in_order = {**values, "channels": range(1, count + 1), "playback_channels": last}
         yield Recording.of(model, stream, stream.name, in_order, playback)
 
 
@@ -140,7 +150,7 @@ def learn_noise(stream: AudioStream, progress: Progress = no_progress) -> NoiseP
     return recorder.profile()
 
 
-def _load_noise(path: Path | None, options: InputOptions, microphones: int) -> NoiseProfile | None:
+def _load_noise(path: Path | None, options: InputOptions, model: ArrayModel) -> NoiseProfile | None:
     """Return the profile at `path`, or that of the recording there, read as the input is."""
     if path is None:
         return None
@@ -150,5 +160,6 @@ def _load_noise(path: Path | None, options: InputOptions, microphones: int) -> N
         return read_noise(path)
     if path.is_file() and path.suffix.lower() not in (".bag", ".mcap", ".db3"):
         options = dataclasses.replace(options, topic=None)
-    with open_audio(path, options, microphones) as stream:
-        return learn_noise(stream)
+    with open_audio(path, dataclasses.replace(options, channels=())) as whole:
+        channels = array_channels(whole, options.channels, model)
+        return learn_noise(picked_channels(whole, path, channels, model.microphones))

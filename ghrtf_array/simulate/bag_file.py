@@ -14,15 +14,12 @@ from rosbags import interfaces, rosbag1, rosbag2
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.pcm import pcm_format
-from ghrtf_array.audio.stream import PLAYBACK_PREFIX
+from ghrtf_array.audio.stream import PLAYBACK_PREFIX, SIMULATED_START_NS
 from ghrtf_array.errors import InputError
 from ghrtf_array.evaluate.truth import TRUTH_NAMESPACE, TrueSource, Truth
 from ghrtf_array.files.access import PathLike, atomic_folder, atomic_path, check_output
 from ghrtf_array.recordings.bags.layouts import full_name, standard_types
 from ghrtf_array.recordings.bags.paths import storage_files
-
-START_NS = 1_700_000_000 * 10**9
-"""The stamp of the first sample. It is not 0, which in ROS means that there is no stamp."""
 
 _BLOCK_SECONDS = 0.016
 _INFO_SECONDS = 5
@@ -120,7 +117,7 @@ def audio_entries(
     size = round(_BLOCK_SECONDS * rate)
     for first in range(0, len(samples), size):
         block = samples[first : first + size]
-        start, end = (START_NS + at * 10**9 // rate for at in (first, first + len(block)))
+        start, end = (SIMULATED_START_NS + at * 10**9 // rate for at in (first, first + len(block)))
         if first % (_INFO_SECONDS * rate) < size:
             yield start, f"/{prefix}audio_info", info
         data = message("audio_common_msgs/AudioData", np.frombuffer(pcm.encode(block), np.uint8))
@@ -136,7 +133,7 @@ def _truth_entries(source: TrueSource, duration: float, frame: str) -> Iterator[
     times = np.concatenate([source.times[own], steady])
     directions = np.nan_to_num(np.concatenate([source.directions[own], source.at(steady)]))
     for row in np.argsort(times, kind="stable"):
-        stamp = START_NS + round(float(times[row]) * 1e9)
+        stamp = SIMULATED_START_NS + round(float(times[row]) * 1e9)
         vector = message("geometry_msgs/Vector3", *directions[row].tolist())
         yield stamp, topic, message("geometry_msgs/Vector3Stamped", header(stamp, frame), vector)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.resample import resample
-from ghrtf_array.audio.stream import PLAYBACK_PREFIX
+from ghrtf_array.audio.stream import IN_ORDER, PLAYBACK_PREFIX
 from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.evaluate.truth import merged
 from ghrtf_array.evaluate.truth_file import write_truth
@@ -53,7 +53,7 @@ def simulate(array: Path, out: Path, options: SimulateOptions) -> tuple[Renderin
     if options.robot is not None:
         check_audio_output(playback_of(out), *inputs)
     rendering, playback = _render(model, options)
-    write_audio(out, rendering.samples, options.rate)
+    write_audio(out, rendering.samples, options.rate, comment=IN_ORDER)
     write_truth(truth, rendering.truth)
     if playback is not None:
         write_audio(playback_of(out), playback, options.rate)

@@ -1,6 +1,7 @@
 """Calibrating simulated builds, judged by what the robot then does."""
 
 import dataclasses
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,6 +51,27 @@ def test_a_miswired_array_passes_against_its_calibrated_model(ghrtf, array, mode
     diagnosis, _ = found_faults(measure(stage, build, sphere_directions(12)[2:9]), calibrated)
     assert diagnosis.verdict == "passed"
     assert np.abs(diagnosis.wiring.fit.gains - 1).max() < 0.08
+
+
+def test_a_calibrated_model_keeps_its_channel_map_when_a_swap_is_mended(ghrtf, model, tmp_path):
+    channels, build = (
+        (8, 7, 6, 5, 4, 3, 2, 1),
+        faulty_build(8, {"swapped"}, np.random.default_rng(4)),
+    )
+    write_model(tmp_path / "array.sofa", replace(model, channels=channels))
+    measurements = measure(random_stage(model, 3), build)
+    for take in measurements.takes:
+        take.response[:] = take.response[:, ::-1].copy()
+    ghrtf(
+        "calibrate",
+        tmp_path / "array.sofa",
+        save(measurements, tmp_path),
+        "--out",
+        tmp_path / "new.sofa",
+    )
+    calibrated = read_model(tmp_path / "new.sofa")
+    assert calibrated.channels == channels
+    assert np.allclose(calibrated.positions, model.positions[build.microphones])
 
 
 def test_a_gain_that_varies_with_frequency_is_followed(ghrtf, array, model, tmp_path):

@@ -100,7 +100,7 @@ def test_a_stored_file_of_format_1_keeps_its_values():
 @pytest.mark.parametrize(
     ("attribute", "value", "message"),
     [
-        ("GHRTFFormatVersion", "2", r"format version 2.*Upgrade"),
+        ("GHRTFFormatVersion", "3", r"format version 3.*Upgrade"),
         ("GHRTFSpeedOfSound", "0", "damaged"),
         ("GHRTFCentre", "[1, 2]", "damaged"),
         ("GHRTFNames", '["one"]', r"array\.sofa.*name"),

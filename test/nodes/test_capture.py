@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,6 +83,16 @@ def test_a_device_that_waiting_cannot_mend_is_an_error(graph, cards, sphere_sofa
     node = graph.start("capture_node", env=cards.env, device=device, array=sphere_sofa)
     assert node.ends() == 2
     assert node.lines(*words) == node.output.splitlines()
+
+
+def test_the_models_channel_map_is_applied(graph, cards):
+    cards.add("Studio", 8)
+    audio = graph.record(messages.AudioDataStamped, "audio_stamped")
+    array = Path(__file__).parents[1] / "stored" / "array_format_2.sofa"
+    node = graph.start("capture_node", env=cards.env, device="Studio", array=array)
+    wait_for_more(graph, audio, 15)
+    assert pitches(pcm(audio[5:15], 2)) == [1000, 400]
+    assert node.lines("channels 5,2", "model")
 
 
 def test_a_card_of_48_khz_and_32_bits_is_converted_and_overflows_leave_true_stamps(graph, cards):

@@ -9,12 +9,13 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag1 import Reader
 from support import bags
 
+from ghrtf_array.audio.stream import SIMULATED_START_NS as START_NS
 from ghrtf_array.directions import from_angles
 from ghrtf_array.errors import InputError
 from ghrtf_array.evaluate.truth import TrueSource, Truth
 from ghrtf_array.evaluate.truth_search import load_truth
 from ghrtf_array.recordings.bags.layouts import standard_types
-from ghrtf_array.simulate.bag_file import START_NS, write_bag
+from ghrtf_array.simulate.bag_file import write_bag
 
 SAMPLES = bags.noise(1.01, channels=4)
 WALKER = TrueSource("walker 1", np.array([0, 1.0]), from_angles([170, -170], 20))

@@ -89,7 +89,7 @@ def _read(
         model = read_model(file)
         if model.positions is None:
             raise InputError(f"{file} has no microphone positions. Give a table of them.")
-        return Microphones(model.names, model.positions, frame=model.frame), True
+        return Microphones(model.names, model.positions, model.channels or None, model.frame), True
     text = read_text(file, _WHAT, megabytes=16)
     if text.lstrip().startswith("<"):
         root = parse_xml(text, file)

@@ -14,7 +14,8 @@ from ghrtf_array.model.formats.sofa_measured import measured_model
 from ghrtf_array.model.formats.sofa_variables import SofaFile, open_sofa
 from ghrtf_array.paths import user_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""It adds the channel map. A model with none is written as version 1, which every release reads."""
 
 _PLANE_WAVE_DISTANCE = 100.0
 """In metres. SOFA wants a distance, and from here the head centre's offset is of no account."""
@@ -77,7 +78,7 @@ def _attributes(model: ArrayModel) -> dict[str, str]:
     """Return the global attributes. SOFA allows only text, so ours hold JSON."""
     now = datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M:%S")
     ours = {
-        "FormatVersion": FORMAT_VERSION,
+        "FormatVersion": FORMAT_VERSION if model.channels else 1,
         "Centre": [float(value) for value in model.centre],
         "Band": [float(value) for value in model.band],
         "Delay": float(model.delay),
@@ -85,13 +86,15 @@ def _attributes(model: ArrayModel) -> dict[str, str]:
         "Names": list(model.names),
         "PositionsKnown": model.positions is not None,
     }
+    if model.channels:
+        ours["Channels"] = [int(channel) for channel in model.channels]
     return {
         "Conventions": "SOFA",
         "Version": "2.1",
         "SOFAConventions": "GeneralFIR",
         "SOFAConventionsVersion": "1.0",
         "APIName": "ghrtf_array",
-        "APIVersion": f"{FORMAT_VERSION}.0",
+        "APIVersion": f"{ours['FormatVersion']}.0",
         "DataType": "FIR",
         "RoomType": "free field",
         "Title": f"Plane-wave responses of {model.microphones} microphones",
@@ -131,4 +134,5 @@ def _stored_model(sofa: SofaFile) -> ArrayModel:
         band=(low, high),
         origin=sofa.text("Origin"),
         speed_of_sound=speed,
+        channels=tuple(map(int, ours("Channels"))) if sofa.text("GHRTFChannels") else (),
     )

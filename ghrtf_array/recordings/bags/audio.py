@@ -7,6 +7,7 @@ import numpy as np
 from ghrtf_array.audio.formats import Format
 from ghrtf_array.audio.pcm import pcm_format
 from ghrtf_array.audio.stream import (
+    SIMULATED_START_NS,
     AudioBlock,
     AudioStream,
     InputOptions,
@@ -15,10 +16,11 @@ from ghrtf_array.audio.stream import (
 )
 from ghrtf_array.audio.timeline import RecordedTimeline
 from ghrtf_array.errors import InputError
+from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.recordings.bags.audio_topics import audio_topics
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.channel_topics import interleaved
-from ghrtf_array.recordings.bags.frames import HeadFrame
+from ghrtf_array.recordings.bags.frames import HeadFrame, audio_frames
 from ghrtf_array.recordings.bags.topic_audio import Stamped, TopicAudio
 
 _BLOCK_FRAMES = 4096
@@ -33,7 +35,7 @@ class BagAudio(AudioStream):
         topics, given = audio_topics(bag, options.topic), Format.given(options)
         self._bag, self._name = bag, f"{', '.join(topic.name for topic in topics)} in {bag.path}"
         self._parts = [TopicAudio(bag, t, given, is_channel=len(topics) > 1) for t in topics]
-        first = self._parts[0]
+        first, self._topics = self._parts[0], topics
         self._pcm, self._gain = pcm_format(first.format.sample_format), first.gain
         self.sample_rate = first.format.rate
         self.channels = sum(part.format.channels for part in self._parts)
@@ -42,6 +44,13 @@ class BagAudio(AudioStream):
         self.start_ns = self._first_stamp()
         self.duration = min(part.duration for part in self._parts)
         self.timeline = RecordedTimeline(self.sample_rate, self.start_ns)
+
+    @property
+    def is_in_order(self) -> bool:
+        """capture_node and replay_node name the array's frame, and simulate has its own start."""
+        frames = audio_frames(self._bag, self._topics)
+        is_simulated = self.start_ns == SIMULATED_START_NS
+        return is_simulated or any(frame.endswith(array_frame("")) for frame in frames)
 
     def blocks(self) -> Iterator[AudioBlock]:
         pieces: list[bytes] = []

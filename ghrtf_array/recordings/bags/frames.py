@@ -30,7 +30,7 @@ class HeadFrame:
 
     def __init__(self, bag: Bag, link: str | None, usual: str, start_ns: int | None) -> None:
         """The head's frame is `link`; or else `usual`, or one that the audio names."""
-        names = [link] if link else [usual, *_audio_frames(bag)]
+        names = [link] if link else [usual, *audio_frames(bag, bag.topics(*AUDIO_KINDS))]
         self.names = list(dict.fromkeys(frame_name(name) for name in names if name))
         self.bag, self.start_ns = bag, bag.start_ns if start_ns is None else start_ns
         topics = bag.topics("TFMessage", "tfMessage")
@@ -141,9 +141,10 @@ class HeadFrame:
             yield from message.transforms
 
 
-def _audio_frames(bag: Bag) -> list[str]:
+def audio_frames(bag: Bag, topics: Sequence[Topic]) -> list[str]:
+    """Return the frames that these topics' headers name."""
     frames = []
-    for topic in bag.topics(*AUDIO_KINDS):
+    for topic in topics:
         with suppress(InputError, AttributeError):
             frames.append(bag.first(topic).header.frame_id)
     return frames
