@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 from ghrtf_array import Listener, VoiceOptions
 from ghrtf_array.arrays import Floats
 from ghrtf_array.audio.stream import AudioBlock
-from ghrtf_array.directions import angle_between
+from ghrtf_array.directions import angle_between, normalised
 from ghrtf_array.listen.voice.utterance import Utterance
 from ghrtf_array.simulate.scene import speaking_spans
 
@@ -68,7 +68,7 @@ def ours(costs: Counter[str], delays: list[float], scene: SpokenScene) -> Said:
             voices[talker].append(audio)
 
     for person in (*scene.people, None):
-        own = [(each, out) for each, out in utterances if _speaker(scene, each) is person]
+        own = [(each, out) for each, out in utterances if _speaker(scene, each, listener) is person]
         yield "utterances", person, [each.samples for each, _ in own]
         yield "live", person, [_live(voices[each.id], each) for each, _ in own]
         for first, end in person.spans if person else ():
@@ -77,9 +77,11 @@ def ours(costs: Counter[str], delays: list[float], scene: SpokenScene) -> Said:
             delays += [max(outs) - last_word] if outs else []
 
 
-def _speaker(scene: SpokenScene, utterance: Utterance) -> Person | None:
+def _speaker(scene: SpokenScene, utterance: Utterance, listener: Listener) -> Person | None:
     times = np.linspace(utterance.start, utterance.end, 20)
     places = [sum(scene.direction(person, time) for time in times) for person in scene.people]
+    if listener.ambiguity:
+        places = listener.ambiguity.fold(normalised(places))
     angles = angle_between(places, utterance.direction)
     return scene.people[angles.argmin()] if angles.min() < _GATE else None
 
