@@ -21,7 +21,7 @@ def test_it_does_not_flit_between_two_who_talk_at_once():
 
 
 def test_it_moves_to_one_who_was_already_talking_when_the_utterance_ends():
-    assert runs(["ab"] * 10 + ["b"] * 20) == [("a", 14), ("b", 16)]
+    assert runs(["ab"] * 10 + ["b"] * 20) == [("a", 15), ("b", 15)]
 
 
 def test_it_goes_to_a_new_talker_at_once():

@@ -40,6 +40,7 @@ class Talker:
         self.endpoints = Endpointer(self._frame_seconds, self._pause)
         self.last_located = self._onset = self._last_present = 0
         self.last_spoke = -np.inf
+        self._sightings: deque[int] = deque(maxlen=TUNING.sure_sightings)
         self.parts: list[Callable[[], Complexes]] = []
         """The stretches of the utterance under way that the second pass has been given."""
         self.directions: list[Floats] = []
@@ -61,6 +62,11 @@ class Talker:
         if not self.is_located(frame):
             self._onset = frame - round(TUNING.located_hold / 2 / self._frame_seconds)
         self.last_located = self._last_present = frame
+        self._sightings.append(frame)
+
+    def is_sure(self, since: int) -> bool:
+        """Return whether they were located, since a frame, more often than a reflection is."""
+        return len(self._sightings) == TUNING.sure_sightings and self._sightings[0] >= since
 
     def add(self, frame: int, position: int, part: Separated, end: float = np.inf) -> range | None:
         """Take their part of the frame that begins at `position`. Return an utterance that ends."""

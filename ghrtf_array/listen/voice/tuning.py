@@ -69,6 +69,7 @@ class VoiceTuning:
     clear_presence: float = 0.3  # ...or have this share of the sound. Otherwise it is a leak.
     least_presence: float = 0.1  # An utterance's share of the sound, over any other talker's...
     echo_presence: float = 0.5  # ...or this times their voices' correlation, as of a reflection.
+    sure_sightings: int = 6  # An utterance that is located in this many blocks needs neither.
     longest_onset: float = 1.0  # How long before the detector the localiser may hear it begin.
     shortest_speech: float = 0.19  # Less than this makes no utterance.
     margins: tuple[float, float] = (0.35, 0.3)  # Kept before and after the speech.

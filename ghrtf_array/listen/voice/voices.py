@@ -223,7 +223,8 @@ class Voices:
         talker = self.talkers[number]
         age = self._history.count - frames.start
         rivals = (other for other in self.talkers.values() if other is not talker)
-        if talker.last_located < frames.start or any(talker.echoes(r, age) for r in rivals):
+        is_echo = not talker.is_sure(frames.start) and any(talker.echoes(r, age) for r in rivals)
+        if talker.last_located < frames.start or is_echo:
             return
         if rest := range(talker.given_until if talker.parts else frames.start, frames.stop):
             self._hand_over(number, rest)
