@@ -3,7 +3,8 @@
 import dataclasses
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import fft, signal
@@ -104,12 +105,22 @@ def _wrong_pose(kind, random):
     return Rotation.from_rotvec(angle * axis, degrees=True).as_matrix()
 
 
+class FarStage(Stage):
+    """Its waves are plane, as a model's are, so that any difference between them is the build's."""
+
+    @cached_property
+    def _point_sources(self):
+        return SimpleNamespace(
+            transfer=lambda towards, _: self.model.transfer(self._frequencies, towards)
+        )
+
+
 def random_stage(model, seed, rt60=0.4, errors=USUAL_ERRORS):
     """Return one build, with the usual small errors, somewhere in a room of some size."""
     random = np.random.default_rng([seed, 1])
     size = random.uniform([4.5, 4.2, 2.6], [8, 6, 3.2])
     head = [*(size[:2] / 2 + random.uniform(-0.3, 0.3, 2)), random.uniform(1.1, 1.4)]
-    return Stage(model, Room(rt60, tuple(size), tuple(head)), errors, RATE, seed)
+    return FarStage(model, Room(rt60, tuple(size), tuple(head)), errors, RATE, seed)
 
 
 @lru_cache(24)
