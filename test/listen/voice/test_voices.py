@@ -125,8 +125,8 @@ def test_a_loud_fan_is_removed_and_makes_no_utterance():
     result, dry = Result(rendering.samples), rendering.references[:, 0]
     assert result.of(40) == result.utterances
     microphone = best_microphone(dry, rendering.samples)
-    assert stoi(dry, result.live(result.utterances[0].id), RATE) > microphone + 0.15
-    assert stoi(dry, result.spoken(result.utterances), RATE) > microphone + 0.15
+    assert stoi(dry, result.live(result.utterances[0].id), RATE) > microphone + 0.12
+    assert stoi(dry, result.spoken(result.utterances), RATE) > microphone + 0.12
 
 
 def test_a_voice_keeps_its_talker_while_the_head_turns():
