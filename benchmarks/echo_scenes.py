@@ -16,10 +16,10 @@ from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.model.ideal import free_field_model
 from ghrtf_array.paths import bundled_file
 from ghrtf_array.recordings.audio_files import read_audio
-from ghrtf_array.simulate.job import read_speech
 from ghrtf_array.simulate.loudspeaker import Loudspeaker, at_level, own_voice, radiated
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, render, speaking_spans
+from ghrtf_array.simulate.speech_file import read_speech
 from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000

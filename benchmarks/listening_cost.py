@@ -18,8 +18,8 @@ from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import write_model
 from ghrtf_array.model.ideal import sphere_model
 from ghrtf_array.recordings.recording import Recording
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000

@@ -18,7 +18,7 @@ from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.ideal import free_field_model, sphere_model
 from ghrtf_array.recordings.audio_files import read_audio
-from ghrtf_array.simulate.job import read_speech
+from ghrtf_array.simulate.speech_file import read_speech
 
 RATE = 16000
 _RESPEAKER_AZIMUTHS = (180, -135, -90)

@@ -15,9 +15,9 @@ from ghrtf_array.evaluate.tracks import Tracks
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.noise import NoiseProfile, NoiseRecorder
 from ghrtf_array.model.array_model import ArrayModel
-from ghrtf_array.simulate.job import bundled_speech, read_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech, read_speech
 from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000

@@ -27,9 +27,9 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.paths import bundled_file
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import Stage
 
 RATE = 16000

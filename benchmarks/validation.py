@@ -26,9 +26,9 @@ from ghrtf_array.hardware.measure_job import plan_directions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.paths import bundled_file
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import PERFECT, Stage
 
 ARRAY = bundled_file("data/array.sofa")

@@ -12,7 +12,7 @@ import soundfile
 
 import ghrtf_array
 from ghrtf_array.cli.main import COMMANDS
-from ghrtf_array.simulate.job import bundled_speech
+from ghrtf_array.simulate.speech_file import bundled_speech
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "python.md").read_text()

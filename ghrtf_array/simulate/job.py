@@ -5,37 +5,32 @@ import logging
 import math
 import re
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.audio.resample import resample
 from ghrtf_array.audio.stream import IN_ORDER, PLAYBACK_PREFIX
 from ghrtf_array.errors import InputError, suggestion
 from ghrtf_array.evaluate.truth import merged
 from ghrtf_array.evaluate.truth_file import write_truth
-from ghrtf_array.files.access import PathLike, check_output
+from ghrtf_array.files.access import check_output
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import build_options, option_specs
-from ghrtf_array.paths import bundled_file
-from ghrtf_array.recordings.audio_files import check_audio_output, read_audio, write_audio
+from ghrtf_array.recordings.audio_files import check_audio_output, write_audio
 from ghrtf_array.simulate.bag_file import check_bag_output, is_bag_name, write_bag
 from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
 from ghrtf_array.simulate.options import SimulateOptions, TalkerOptions
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Rendering, Scene, Talker, render
+from ghrtf_array.simulate.speech_file import VOICES, bundled_speech, read_speech
 from ghrtf_array.simulate.stage import BuildErrors, Stage
 
 _log = logging.getLogger(__name__)
 
 _PEAK = 0.99
 _PLAYBACK_PEAK = 0.5
-
-
-VOICES = 6
 
 
 def simulate(array: Path, out: Path, options: SimulateOptions) -> tuple[Rendering, Path]:
@@ -167,21 +162,3 @@ def _pause(text: str) -> tuple[float, float]:
         if colon and 0 <= span[0] < span[1]:
             return span
     raise InputError(f"a pause is a start and a later end in seconds, such as 4:6, not {text!r}.")
-
-
-def read_speech(path: PathLike, sample_rate: int = 16000) -> Floats:
-    """Return a file's loudest channel, (frames,) at `sample_rate`."""
-    samples, rate = read_audio(path)
-    powers = samples.var(axis=0)
-    if not powers.max() > 0:
-        raise InputError(f"{path} is silent. Give a recording of speech.")
-    speech = samples[:, powers.argmax()]
-    return resample(speech - speech.mean(), rate, sample_rate)
-
-
-@cache
-def bundled_speech(voice: int, sample_rate: int = 16000) -> Floats:
-    """Return about 10 s of a synthetic voice. Any number names one of the `VOICES`."""
-    speech = read_speech(bundled_file(f"data/speech_{voice % VOICES + 1}.ogg"), sample_rate)
-    speech.flags.writeable = False
-    return speech

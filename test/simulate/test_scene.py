@@ -11,9 +11,9 @@ from ghrtf_array.audio.filters import rms
 from ghrtf_array.directions import angle_between, from_angles, sphere_directions
 from ghrtf_array.errors import InputError
 from ghrtf_array.model.ideal import free_field_model, sphere_model
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import PERFECT, BuildErrors, Stage
 
 RATE = 16000

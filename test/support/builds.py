@@ -26,9 +26,9 @@ from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_
 from ghrtf_array.listen.faces import Localiser
 from ghrtf_array.listen.options import BeamOptions
 from ghrtf_array.recordings.audio_files import write_audio
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import BuildErrors, Stage
 
 RATE = 16000

@@ -6,9 +6,9 @@ import numpy as np
 
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.model.ideal import sphere_model
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Scene, Talker, render
+from ghrtf_array.simulate.speech_file import bundled_speech
 from ghrtf_array.simulate.stage import Stage
 from support.sphere_array import POSITIONS, RADIUS
 

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
+from ghrtf_array.simulate.speech_file import bundled_speech
 from support.scenes import RATE, scene, sphere, stage, talker
 
 AZIMUTH, STARTS, SECONDS = 70, 3.0, 5.0

@@ -32,7 +32,7 @@ from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.options import LocateOptions
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.model.ideal import free_field_model, sphere_model
-from ghrtf_array.simulate.job import bundled_speech
+from ghrtf_array.simulate.speech_file import bundled_speech
 
 SQUARE = 0.04 * np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]])
 LINE = np.outer([-0.08, -0.02, 0.02, 0.08], [0, 1, 0])

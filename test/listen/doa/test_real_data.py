@@ -18,7 +18,7 @@ from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.ideal import free_field_model, sphere_model
 from ghrtf_array.recordings.audio_files import read_audio
-from ghrtf_array.simulate.job import read_speech
+from ghrtf_array.simulate.speech_file import read_speech
 
 EIGHT = np.random.default_rng(0).choice(110, 8, replace=False)
 

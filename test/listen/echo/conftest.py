@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support.scenes import RATE, scene, stage, talker
 
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
+from ghrtf_array.simulate.speech_file import bundled_speech
 
 SECONDS = 8
 HEADROOM = 0.25

@@ -15,8 +15,8 @@ from support.sphere_array import heard
 from ghrtf_array import Listener, LocateOptions, VoiceOptions, free_field_model, from_angles
 from ghrtf_array.directions import angle_between
 from ghrtf_array.model.formats.geometry import read_microphones
-from ghrtf_array.simulate.job import bundled_speech
 from ghrtf_array.simulate.scene import Fan
+from ghrtf_array.simulate.speech_file import bundled_speech
 
 
 class Result:
