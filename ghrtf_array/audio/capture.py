@@ -20,6 +20,7 @@ from ghrtf_array.audio.devices import (
 )
 from ghrtf_array.audio.resample import Resampler
 from ghrtf_array.audio.sample_clock import SampleClock, StampedBlock
+from ghrtf_array.audio.stream import listed
 from ghrtf_array.errors import InputError
 from ghrtf_array.options import Options, option
 
@@ -144,7 +145,7 @@ class Capture:
         wanted = self._options.sample_rate
         _log.info(
             "Capturing channels %s of %d from %r at %d Hz%s.",
-            ",".join(map(str, self._channels)),
+            listed(self._channels),
             stream.channels,
             stream.name,
             stream.rate,

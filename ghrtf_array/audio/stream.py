@@ -149,7 +149,7 @@ def check_channels(
         raise InputError(f"{has}, but {array}. Give audio from this array.")
     if picked:
         raise InputError(f"{setting} picks {len(picked)}, but {array}. Give one for each.")
-    example = ",".join(map(str, range(1, microphones + 1)))
+    example = listed(range(1, microphones + 1))
     raise InputError(f"{has}, but {array}. Choose them, for example {setting} {example}.")
 
 
