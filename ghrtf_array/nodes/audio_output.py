@@ -35,13 +35,13 @@ class AudioOutput:
     ) -> None:
         """With no `sample_rate`, the format is given later to `announce`."""
         self._frame, self._pcm = frame, pcm_format(sample_format)
-        self._info_output = node.publisher(AudioInfo, f"{prefix}audio_info", LATCHED)
+        self.info = node.publisher(AudioInfo, f"{prefix}audio_info", LATCHED)
         self.stamped = node.publisher(AudioDataStamped, f"{prefix}audio_stamped", AUDIO_DEPTH)
         self._plain = (
             node.publisher(AudioData, f"{prefix}audio", AUDIO_DEPTH) if unstamped else None
         )
         self.streams = [self.stamped, self._plain] if self._plain else [self.stamped]
-        self._info: Any = None
+        self._format: Any = None
         if sample_rate:
             self.announce(sample_rate, channels)
         # Repeated, as audio_capture's is, for volatile subscribers and for a split bag's files.
@@ -49,7 +49,7 @@ class AudioOutput:
 
     def announce(self, sample_rate: int, channels: int) -> None:
         """Set the format of the audio that follows."""
-        self._info = AudioInfo(
+        self._format = AudioInfo(
             channels=channels,
             sample_rate=sample_rate,
             sample_format=self._pcm.name,
@@ -60,8 +60,8 @@ class AudioOutput:
 
     def describe(self) -> None:
         """Publish `audio_info`."""
-        if self._info:
-            self._info_output.publish(self._info)
+        if self._format:
+            self.info.publish(self._format)
 
     def publish(self, stamp_ns: int, samples: Floats) -> None:
         """Publish (frames, channels) or (frames,), stamped with the time of the first."""

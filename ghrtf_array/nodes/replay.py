@@ -81,11 +81,12 @@ class ReplayNode(BaseNode):
         self._clock_output = self.publisher(Clock, "/clock") if options.clock else None
         frame, rate = array_frame(array.link(self._model)), self._stream.sample_rate
         output = partial(AudioOutput, self, frame, sample_rate=rate, sample_format="F32LE")
-        self._output = output(channels=self._stream.channels - len(loopback))
+        # DDS tells of publishers in order, so whoever gets the audio has found its playback.
         channels = self._playback.channels
         self._playback_output = (
             output(channels=channels, prefix=PLAYBACK_PREFIX) if channels else None
         )
+        self._output = output(channels=self._stream.channels - len(loopback))
         self._link = array.link(self._model)
         self._rotations = _rotations(self._stream, array.frame, self._link, options.fixed_frame)
         self._tf: Any = self._rotations and self.publisher(TFMessage, "/tf", AUDIO_DEPTH)
@@ -149,7 +150,9 @@ class ReplayNode(BaseNode):
             if self._playback_output and "doa_node" in wanted:
                 is_matched &= self._playback_output.stamped.get_subscription_count() > 0
             if set(wanted) <= set(names) and is_matched:
-                self._output.describe()
+                for output in filter(None, (self._playback_output, self._output)):
+                    output.describe()
+                    output.info.wait_for_all_acked(Duration(seconds=_SECONDS_TO_ACKNOWLEDGE))
                 _log.info("Playing %s.", self.parameters[ReplayOptions].input)
                 return
             if (absent := sorted(set(wanted) - set(names))) and time.monotonic() > deadline:

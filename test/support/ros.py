@@ -91,10 +91,26 @@ class Graph:
 
     def launch(self, file, env=None, **arguments):
         """Start the nodes of a shipped launch file, and return their processes by executable."""
-        return {
-            node.executable: self.start(node.executable, *node.ros_arguments, env=env)
-            for node in read_launch(file, **arguments).nodes
+        planned = {node.executable: node for node in read_launch(file, **arguments).nodes}
+        replay = planned.pop("replay_node", None)
+        nodes = {
+            name: self.start(name, *each.ros_arguments, env=env) for name, each in planned.items()
         }
+        if replay:
+            self._hear_from(nodes)
+            nodes["replay_node"] = self.start("replay_node", *replay.ros_arguments, env=env)
+        return nodes
+
+    def _hear_from(self, nodes):
+        """Wait until the nodes know of our subscriptions: a replay can be over sooner than that.
+
+        DDS tells of subscriptions in order, so a message for the newest vouches for them all.
+        """
+        from diagnostic_msgs.msg import DiagnosticArray
+
+        arrays = self.record(DiagnosticArray, "/diagnostics")
+        for name in nodes:
+            self.wait(lambda n=name: any(n in a.status[0].name for a in list(arrays)), name)
 
     def wait(self, condition, what="the condition", timeout=PATIENCE):
         """Wait for `condition()` and return it. A failure shows what the nodes have said."""
