@@ -13,7 +13,7 @@ from ghrtf_array.mesh.surface import Surface, shortest_wavelength
 from ghrtf_array.model.harmonics import real_harmonics
 from ghrtf_array.threads import parallel_map
 
-_METHOD_VERSION = 1
+_METHOD_VERSION = 2
 """Raise this when a change to the solver changes its results, so that caches are not reused."""
 
 

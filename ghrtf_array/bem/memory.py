@@ -43,8 +43,8 @@ def needed_bytes(elements: int, area: float, options: SolveOptions) -> float:
     harmonics = 30 + size / 6
     if prefers_dense(elements, area, options):
         return 3e8 + dense_bytes(elements) + 8 * elements * harmonics * len(options.frequencies)
-    by_element = elements * (12 * size + 16000)
-    return 3e8 + by_element + 280 * size**2 + 8 * size * harmonics * len(options.frequencies)
+    by_element = elements * (20 * size + 16000)
+    return 3e8 + by_element + 400 * size**2 + 8 * size * harmonics * len(options.frequencies)
 
 
 def available_bytes() -> float:

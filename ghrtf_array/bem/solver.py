@@ -12,16 +12,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Floats
 from ghrtf_array.bem import memory
 from ghrtf_array.bem.boundary import BoundaryOperator, dense_system
 from ghrtf_array.bem.database import Database, Solution
 from ghrtf_array.bem.fast.basis import first_vectors, mending_vectors
-from ghrtf_array.bem.fast.reduced import Check, ReducedModel, Trial, check_trials
+from ghrtf_array.bem.fast.reduced import Check, ReducedModel, check_trials
+from ghrtf_array.bem.incident import IncidentHarmonics
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.model.harmonics import degree_needed, incident_harmonics
+from ghrtf_array.model.harmonics import degree_needed
 from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.threads import one_blas_thread, parallel_map, worker_count
 
@@ -101,6 +102,7 @@ class _Sweep:
         while waiting:
             # The top frequency goes alone, since it shapes the basis.
             batches = _runs(waiting, _BATCH)[: worker_count()] if self._solutions else [waiting[:1]]
+            model.prepare(list(chain(*batches)))
             attempts = parallel_map(lambda batch: self._attempt(model, batch), batches)
             failed = []
             for index, (solution, _) in zip(chain(*batches), chain(*attempts), strict=True):
@@ -116,12 +118,8 @@ class _Sweep:
     def _attempt(
         self, model: ReducedModel, indices: list[int], probes: int = _CHECK_PROBES
     ) -> list[tuple[Solution, Check]]:
-        def trial(index: int) -> Trial:
-            system = model.system(index)
-            coefficients = system.solve(*model.project(self._incident(model.points, index)))
-            return Trial(self._wavenumbers[index], system, coefficients)
-
-        trials = parallel_map(trial, indices)
+        model.prepare(indices)
+        trials = parallel_map(model.trial, indices)
         return [
             (Solution(done.coefficients, False, check.error, check.worst_element), check)
             for done, check in zip(trials, check_trials(model, trials, probes), strict=True)
@@ -165,16 +163,12 @@ class _Sweep:
         return self._dense(index)
 
     def _dense(self, index: int) -> Solution:
-        operator = self._operator
-        pressure = dense_system(operator, self._wavenumbers[index]).solve(
-            self._incident(operator.centroids, index), self._incident(operator.interior, index)
-        )
-        return Solution(pressure, dense=True)
-
-    def _incident(self, points: Floats, index: int) -> Complexes:
-        wavenumber = self._wavenumbers[index]
-        degree = degree_needed(wavenumber * self._operator.surface.radius)
-        return incident_harmonics(points, wavenumber, degree)
+        operator, wavenumber = self._operator, self._wavenumbers[index]
+        degree = degree_needed(wavenumber * operator.surface.radius)
+        incident = IncidentHarmonics(np.vstack([operator.centroids, operator.interior]), degree)
+        fields, phases = incident.at(wavenumber, degree)
+        pressure = dense_system(operator, wavenumber).solve(*np.split(fields, [len(operator)]))
+        return Solution(pressure * phases, dense=True)
 
     def _grow(self, model: ReducedModel, vectors: Floats) -> None:
         if self._checkpoint:

@@ -4,9 +4,8 @@ exp(j k d . x) is the sum over degrees n and orders m of j^n (4 pi j_n(k |x|) Y_
 """
 
 import numpy as np
-from scipy.special import spherical_jn
 
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Floats
 
 
 def degree_needed(size: float) -> int:
@@ -32,13 +31,3 @@ def real_harmonics(vectors: Floats, degree: int) -> Floats:
             below, legendre = legendre, (height * legendre - down * below) / up
         sectoral = sectoral * np.sin(polar) * np.sqrt((2 * m + 3) / (2 * m + 2))
     return values.T
-
-
-def incident_harmonics(points: Floats, wavenumber: float, degree: int) -> Complexes:
-    """Return fields (points, harmonics) that the directions' harmonics mix into plane waves."""
-    degrees = np.arange(degree + 1)
-    radial = spherical_jn(
-        degrees, wavenumber * np.linalg.norm(points, axis=1)[:, None].astype(float)
-    )
-    strengths = (4 * np.pi * 1j**degrees * radial).astype(np.complex64)
-    return np.repeat(strengths, 2 * degrees + 1, axis=1) * real_harmonics(points, degree)

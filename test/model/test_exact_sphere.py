@@ -6,8 +6,9 @@ import soundfile
 from support.shapes import RADIUS, relative_error
 
 from ghrtf_array.air import speed_of_sound_at
+from ghrtf_array.bem.incident import IncidentHarmonics
 from ghrtf_array.directions import from_angles, normalised, sphere_directions
-from ghrtf_array.model.harmonics import degree_needed, incident_harmonics, real_harmonics
+from ghrtf_array.model.harmonics import degree_needed, real_harmonics
 from ghrtf_array.model.ideal import free_field_model, sphere_model, sphere_pressure
 
 FRONT, BACK = np.array([[1.0, 0, 0]]), np.array([[-1.0, 0, 0]])
@@ -58,5 +59,6 @@ def test_harmonics_add_up_to_plane_waves(size):
         sphere_directions(9),
     )
     degree = degree_needed(size)
-    waves = incident_harmonics(points, size, degree) @ real_harmonics(directions, degree).T
+    fields, phases = IncidentHarmonics(points, degree).at(size, degree)
+    waves = (fields * phases) @ real_harmonics(directions, degree).T
     assert abs(waves - np.exp(1j * size * points @ directions.T)).max() < 5e-3

@@ -12,6 +12,8 @@ from ghrtf_array.model.harmonics import degree_needed
 _WAVE_FLOOR = 5e-4
 _EFFECT_FLOOR = 0.02
 _MOST_WAVES = 1000
+_WAVES_PER_HARMONIC = 0.55
+"""Each wave gives two vectors, a sine and a cosine."""
 
 
 def first_vectors(points: Floats, wavenumber: float) -> Floats:
@@ -23,7 +25,8 @@ def first_vectors(points: Floats, wavenumber: float) -> Floats:
     left, strengths, _ = np.linalg.svd(monomials, full_matrices=False)
     polynomials = left[:, strengths > 1e-5 * strengths[0]].astype(np.float32)
 
-    count = min((degree_needed(wavenumber * radius) + 1) ** 2, _MOST_WAVES)
+    harmonics = (degree_needed(wavenumber * radius) + 1) ** 2
+    count = min(int(_WAVES_PER_HARMONIC * harmonics), _MOST_WAVES)
     lengths = 1.1 * wavenumber * np.cbrt(np.random.default_rng(0).random((count, 1)))
     phase = points @ (lengths * sphere_directions(count)).T.astype(np.float32)
     waves = np.hstack([np.cos(phase), np.sin(phase)]) / np.float32(np.sqrt(phase.size))

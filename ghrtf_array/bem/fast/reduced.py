@@ -14,24 +14,32 @@ waves are put through the full operator, and one two-grid step turns their resid
 the static inverse for what the basis lacks, the reduced system for the rest.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lu_factor, qr
+from scipy.linalg import blas, cho_factor, cho_solve, lu_factor, qr
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
 from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
 from ghrtf_array.bem.fast.remainder import Remainder
 from ghrtf_array.bem.fast.static_solver import StaticSolver
+from ghrtf_array.bem.incident import IncidentHarmonics
 from ghrtf_array.directions import normalised
-from ghrtf_array.model.harmonics import real_harmonics
+from ghrtf_array.model.harmonics import degree_needed, real_harmonics
 from ghrtf_array.threads import parallel_map
 
 _OVERSAMPLING = 0.6
 """Rows sampled beyond one for each basis vector, as a share of those."""
 _INTERPOLATION_TOLERANCE = 3e-4
+_NO_WEIGHT = 1e-8
+_UNHEARD = 4e-4
+"""Degrees are left out that together are this share of the incident field on the surface."""
+_FEWEST_DEGREES = 8
+"""At low frequencies, microphones differ only by the faint ones."""
 
 
 class ReducedModel:
@@ -47,6 +55,8 @@ class ReducedModel:
         """W, (elements, size)."""
         self.rows: Indices = np.empty(0, int)
         """The sampled elements."""
+        self._wavenumbers = wavenumbers
+        self._degrees = np.array([degree_needed(k * operator.surface.radius) for k in wavenumbers])
         self._nodes, self._weights = _interpolation(wavenumbers, 2 * operator.surface.radius)
         # remainder(node) W, on the interior points and then the sampled rows.
         self._samples = [np.empty((len(operator.interior), 0), np.complex64) for _ in self._nodes]
@@ -70,31 +80,48 @@ class ReducedModel:
         self.basis = np.hstack([self.basis, added])
         self.rows = np.concatenate([self.rows, new_rows])
         new_points = self.operator.centroids[new_rows]
+        of_added, of_all = (self.remainder.radiating(w[:, None]) for w in (added, self.basis))
 
         def grow(node: int) -> None:
             wavenumber = self._nodes[[node]]
-            columns = self.remainder.times(old_points, wavenumber, added[:, None])[:, 0]
-            rows = self.remainder.times(new_points, wavenumber, self.basis[:, None])[:, 0]
+            columns = of_added(old_points, wavenumber)[:, 0]
+            rows = of_all(new_points, wavenumber)[:, 0]
             self._samples[node] = np.vstack([np.hstack([self._samples[node], columns]), rows])
 
         parallel_map(grow, range(len(self._nodes)))
         sampled = self.smooth_basis[self.rows].astype(float)
         self._fit = cho_solve(cho_factor(sampled.T @ sampled), sampled.T).astype(np.float32)
         self._interior_static = self.operator.interior_static @ self.basis
+        self._projected: dict[int, Complexes] = {}
+        self._incident = IncidentHarmonics(self.points, self._degrees.max())
 
     def project(self, values: Complexes) -> tuple[Complexes, Complexes]:
         """Split smooth fields' values at `points` into coordinates in U and interior values."""
         inside = len(self.operator.interior)
         return real_times(self._fit, values[inside:]), values[:inside]
 
-    def system(self, index: int) -> ChiefSystem:
-        """Factor the projected equation at the wavenumber with this index."""
-        samples = np.zeros_like(self._samples[0])
-        for weight, at_node in zip(self._weights[index], self._samples, strict=True):
-            samples -= weight * at_node
-        square, interior = self.project(samples)
+    def prepare(self, indices: Sequence[int]) -> None:
+        """Project the remainder at the nodes that the wavenumbers with these indices draw on."""
+        used = np.flatnonzero(np.abs(self._weights[indices]).max(axis=0) > _NO_WEIGHT)
+        new = [node for node in used.tolist() if node not in self._projected]
+        parts = parallel_map(lambda node: np.vstack(self.project(self._samples[node])), new)
+        self._projected.update(zip(new, parts, strict=True))
+
+    def trial(self, index: int) -> Trial:
+        """Solve the projected equation at the prepared wavenumber with this index."""
+        rows = np.zeros((self.size + len(self._interior_static), self.size), np.complex64)
+        for node in np.flatnonzero(np.abs(self._weights[index]) > _NO_WEIGHT).tolist():
+            blas.caxpy(self._projected[node].ravel(), rows.ravel(), a=-self._weights[index, node])
+        square, interior = np.split(rows, [self.size])
         square[np.diag_indices(self.size)] += 1
-        return ChiefSystem(square, self._interior_static + interior, self.operator.interior_weight)
+        system = ChiefSystem(
+            square, self._interior_static + interior, self.operator.interior_weight
+        )
+        wavenumber, inside = self._wavenumbers[index], len(interior)
+        fields, phases = self._incident.at(wavenumber, self._degrees[index])
+        count = _harmonics_heard(fields[inside:])
+        solved = system.solve(self._fit @ fields[inside:, :count], fields[:inside, :count])
+        return Trial(wavenumber, system, solved * phases[:count])
 
     def _rows_for(self, fields: Floats) -> Indices:
         """Choose rows, by pivoting, where `fields` differ most from what the sampled rows imply."""
@@ -107,6 +134,13 @@ class ReducedModel:
         extra = min(int(_OVERSAMPLING * fields.shape[1]) + 1, len(rest))
         mixing = np.random.default_rng(0).standard_normal((fields.shape[1], extra), np.float32)
         return np.concatenate([free[first], rest[_pivot_rows(unseen[rest] @ mixing)]])
+
+
+def _harmonics_heard(fields: Floats) -> int:
+    """Return how many of `fields` (points, harmonics) matter: few points lie far out."""
+    tails = np.cumsum(np.mean(fields**2, axis=0, dtype=float)[::-1])[::-1]
+    heard = int(np.sum(tails > _UNHEARD**2 * tails[0]))
+    return min(max(math.isqrt(heard - 1) + 1, _FEWEST_DEGREES) ** 2, fields.shape[1])
 
 
 def _pivot_rows(fields: Floats) -> Indices:
@@ -124,6 +158,8 @@ def _interpolation(wavenumbers: Floats, diameter: float) -> tuple[Floats, Comple
     phase = distances * wavenumbers
     kernel = ((1 + 1j * phase) * np.exp(-1j * phase) - 1) / distances**1.5
     sizes = np.maximum(np.linalg.norm(kernel, axis=0), 1e-30)
+    # The top wavenumber is solved again and again as the basis grows, so it is made a node.
+    sizes[-1] /= 1.01
     triangle, order = qr(kernel / sizes, mode="r", pivoting=True)
     nodes = order[: max(1, np.sum(np.abs(np.diag(triangle)) > _INTERPOLATION_TOLERANCE))]
     weights = np.linalg.lstsq(kernel[:, nodes], kernel, rcond=None)[0]

@@ -4,6 +4,7 @@ On a fine mesh most of that work is needless: from afar, a patch of elements rad
 them. So those few stand for it everywhere, and only the points near a patch see all its elements.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +17,9 @@ from ghrtf_array.bem.kernels import add_remainder_products, wave_remainder
 from ghrtf_array.threads import blocks, parallel_map
 
 _TILE_POINTS, _TILE_ELEMENTS = 256, 768
-_COMPRESSED_FROM = 12000
+_COMPRESSED_FROM = 5000
 """Elements; a smaller mesh is quicker taken as it is."""
-_PATCH_ELEMENTS = 400
+_PATCH_ELEMENTS, _FEWEST_PATCHES = 400, 24
 _NEAR_RADII = 1.5
 
 
@@ -39,7 +40,8 @@ class Remainder:
     def __init__(self, operator: BoundaryOperator, top: float, tolerance: float) -> None:
         self._operator = operator
         is_fine = len(operator) >= _COMPRESSED_FROM
-        leaves = bisected(operator.centroids, _PATCH_ELEMENTS) if is_fine else []
+        most = min(_PATCH_ELEMENTS, len(operator) // _FEWEST_PATCHES)
+        leaves = bisected(operator.centroids, most) if is_fine else []
         self._patches = parallel_map(lambda leaf: self._patch(leaf, top, tolerance), leaves)
 
     def times(self, points: Floats, wavenumbers: Floats, fields: Floats) -> Complexes:
@@ -48,29 +50,38 @@ class Remainder:
         Shapes: fields (elements, wavenumbers, n), result (points, wavenumbers, n). Several
         wavenumbers must be evenly spaced, and take complex64 fields; one may take float32 too.
         """
+        return self.radiating(fields)(points, wavenumbers)
+
+    def radiating(self, fields: Floats) -> Callable[[Floats, Floats], Complexes]:
+        """Return `times` for these fields, with the work that they alone decide already done."""
         dipoles = self._operator.dipoles
         if not self._patches:
-            return _product(points, dipoles, wavenumbers, fields)
-        columns = fields.reshape(len(fields), -1).view(np.float32)
-        gathered = [
-            (patch.mix @ columns[patch.elements]).view(fields.dtype).reshape(-1, *fields.shape[1:])
-            for patch in self._patches
-        ]
-        kept = np.concatenate([patch.kept for patch in self._patches])
-        product = _product(points, dipoles[:, kept], wavenumbers, np.concatenate(gathered))
-        tree = cKDTree(points)
+            return lambda points, wavenumbers: _product(points, dipoles, wavenumbers, fields)
+        lacking, gathered = [], []
+        for patch in self._patches:
+            own = fields[patch.elements]
+            mixed = patch.mix @ own.reshape(len(own), -1).view(np.float32)
+            gathered.append(mixed.view(fields.dtype).reshape(-1, *fields.shape[1:]))
+            own[: len(patch.kept)] -= gathered[-1]
+            lacking.append(own)
+        kept = dipoles[:, np.concatenate([patch.kept for patch in self._patches])]
+        from_afar = np.concatenate(gathered)
 
-        def correction(index: int) -> tuple[Indices, Complexes]:
-            patch = self._patches[index]
-            near = np.array(tree.query_ball_point(patch.centre, patch.reach), dtype=int)
-            lacking = fields[patch.elements]
-            lacking[: len(patch.kept)] -= gathered[index]
-            return near, _product(points[near], dipoles[:, patch.elements], wavenumbers, lacking)
+        def at(points: Floats, wavenumbers: Floats) -> Complexes:
+            product, tree = _product(points, kept, wavenumbers, from_afar), cKDTree(points)
 
-        for some in blocks(len(self._patches), 32):
-            for near, values in parallel_map(correction, range(some.start, some.stop)):
-                product[near] += values
-        return product
+            def correction(index: int) -> tuple[Indices, Complexes]:
+                patch = self._patches[index]
+                near = np.array(tree.query_ball_point(patch.centre, patch.reach), dtype=int)
+                own = dipoles[:, patch.elements]
+                return near, _product(points[near], own, wavenumbers, lacking[index])
+
+            for some in blocks(len(self._patches), 32):
+                for near, values in parallel_map(correction, range(some.start, some.stop)):
+                    product[near] += values
+            return product
+
+        return at
 
     def _patch(self, elements: Indices, top: float, tolerance: float) -> _Patch:
         operator = self._operator
@@ -102,12 +113,16 @@ def _product(points: Floats, dipoles: Floats, wavenumbers: Floats, fields: Float
         count = block.stop - block.start
         scratch = np.empty(2 * count * _TILE_ELEMENTS, np.float32)
         total = np.zeros((2 * count, fields.shape[2]), fields.dtype)
+        result = product[block, 0]
         for part, some in zip(parts, sources, strict=True):
             tile = scratch[: 2 * count * some.shape[1]].reshape(2, count, -1)
             wave_remainder(points[block], some, wavenumbers[0], tile)
             values = fields[part, 0].view(np.float32)
             total += (tile.reshape(2 * count, -1) @ values).view(fields.dtype)
-        product[block, 0] = total[:count] + 1j * total[count:]
+        if np.iscomplexobj(total):
+            np.add(total[:count], 1j * total[count:], out=result)
+        else:
+            result.real, result.imag = total[:count], total[count:]
 
     def many_wavenumbers(block: slice) -> None:
         first, step = wavenumbers[0], wavenumbers[1] - wavenumbers[0]
