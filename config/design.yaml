@@ -11,8 +11,8 @@
     link: ""                # The head's link in a URDF; for a mesh, the name of its frame.
     xacro_arg: ""           # Arguments of a xacro file, such as ["camera:=true"].
     units: ""               # m, dm, cm, mm or in. By default, inferred from the head's size.
-    forward: "x"            # The mesh's axis that points out of the face.
-    up: "z"
+    forward: ""             # The axis out of the face. By default x, or as the joints have it.
+    up: ""                  # By default z, or as the joints have it.
     out: design             # The folder for the results.
 
     # The microphones

@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 MAX_MICROPHONES = 128
 """In any array. It is here so that options can state it without loading numpy."""
+AXES = ("x", "y", "z", "-x", "-y", "-z")
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number"}

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import bisect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
+from ghrtf_array.options import AXES
+
+_ALIGNED = "_aligned"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,59 @@ class Transform:
     def apply(self, points: Floats) -> Floats:
         """Return points (..., 3) in the parent frame."""
         return points @ self.rotation.T + self.translation
+
+
+@dataclass(frozen=True)
+class Mount:
+    """How a head's frame, x forward and z up, lies in a robot's link. They share their origin."""
+
+    link: str
+    forward: str = "x"
+    """The link's axis that points out of the face, such as `z` or `-y`."""
+    up: str = "z"
+
+    def __post_init__(self) -> None:
+        if not {self.forward, self.up} <= set(AXES) or self.forward[-1] == self.up[-1]:
+            raise ValueError(f"{self.forward} and {self.up} are not two axes at right angles")
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether the link's own axes are not the head's."""
+        return (self.forward, self.up) != ("x", "z")
+
+    @property
+    def frame(self) -> str:
+        """The name of the head's frame."""
+        return self.link + _ALIGNED if self.is_turned else self.link
+
+    @property
+    def rotation(self) -> Floats:
+        """(3, 3): takes the head's coordinates to the link's."""
+        forward, up = axis_vector(self.forward), axis_vector(self.up)
+        return np.stack([forward, np.cross(up, forward), up], axis=1)
+
+    @property
+    def roll_pitch_yaw(self) -> tuple[float, float, float]:
+        """`rotation` as the `rpy` of a URDF joint from the link, in radians."""
+        turn = self.rotation + 0.0
+        if turn[2, 0]:  # Roll and yaw then turn about one axis.
+            return np.arctan2(0.0 - turn[1, 2], turn[1, 1]), -np.arcsin(turn[2, 0]), 0.0
+        return np.arctan2(turn[2, 1], turn[2, 2]), 0.0, np.arctan2(turn[1, 0], turn[0, 0])
+
+    def on(self, name: str | None) -> Mount:
+        """Return the same mount on the link of another `name`, or whose head's frame has it."""
+        link = frame_name(name or self.link)
+        return replace(self, link=link.removesuffix(_ALIGNED) if self.is_turned else link)
+
+
+def axis_vector(axis: str) -> Floats:
+    """Return the unit vector (3,) of one of `AXES`."""
+    return np.eye(3)["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1)
+
+
+def nearest_axis(vector: Floats) -> str:
+    """Return the one of `AXES` that points most nearly along `vector` (3,)."""
+    return max(AXES, key=lambda axis: float(axis_vector(axis) @ vector))
 
 
 @dataclass
@@ -65,6 +121,12 @@ class TransformTree:
     def frames(self) -> set[str]:
         """Every frame that has been named."""
         return {*self._links, *(link.parent for link in self._links.values())}
+
+    def fix(self, mount: Mount) -> None:
+        """Join a head's frame to its link, whether or not anybody publishes that."""
+        if mount.is_turned:
+            pose = np.r_[0, 0, 0, quaternion(mount.rotation)]
+            self._links[frame_name(mount.frame)] = _Link(frame_name(mount.link), True, [0], [pose])
 
     def add(self, message: Any, *, static: bool = False) -> bool:
         """Take in a `geometry_msgs/TransformStamped`, if it is a rigid motion, and say whether."""
@@ -138,6 +200,14 @@ def stamp_ns(stamp: Any) -> int:
 def frame_name(frame_id: str) -> str:
     """Return a frame's name without the leading slash that ROS 1 allowed."""
     return frame_id.lstrip("/")
+
+
+def quaternion(rotation: Floats) -> Floats:
+    """Return x, y, z and w (4,) of a rotation matrix (3, 3), by Bar-Itzhack's method."""
+    spin = np.roll((rotation - rotation.T)[[1, 2, 0], [0, 1, 2]], -1)
+    trace = np.trace(rotation)
+    form = np.block([[rotation + rotation.T - trace * np.eye(3), spin[:, None]], [spin, trace]])
+    return np.linalg.eigh(form)[1][:, -1]
 
 
 def _between(first: Floats, second: Floats, part: float) -> Floats:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 from ghrtf_array.errors import InputError
 from ghrtf_array.options import Options, option
 from ghrtf_array.progress import Progress, no_progress
+from ghrtf_array.transforms import Mount
 
 if TYPE_CHECKING:
     from ghrtf_array.arrays import Floats
@@ -102,7 +103,9 @@ class AudioStream(ABC):
             if self.duration:
                 progress("listening", min(expected / self.sample_rate / self.duration, 1))
 
-    def rotations(self, link: str | None, usual: str, fixed_frame: str | None) -> Rotations | None:
+    def rotations(
+        self, link: str | None, usual: Mount, fixed_frame: str | None
+    ) -> Rotations | None:
         """Return the orientation of the head, the frame `link` or else `usual`, if it turns."""
         if fixed_frame:
             raise InputError("Only a bag has tf. Give a bag, or leave out --fixed-frame.")

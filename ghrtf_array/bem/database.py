@@ -108,6 +108,9 @@ def fingerprint(surface: Surface, options: SolveOptions) -> str:
     digest = hashlib.sha256(repr((_METHOD_VERSION, surface.frame, settings)).encode())
     for values in (surface.vertices, surface.faces, surface.invented):
         digest.update(np.ascontiguousarray(values, dtype=float).tobytes())
+    if surface.mount or surface.covered is not None:
+        digest.update(repr(surface.mount).encode())
+        digest.update(b"" if surface.covered is None else surface.covered.tobytes())
     return digest.hexdigest()[:24]
 
 

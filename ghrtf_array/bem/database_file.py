@@ -18,10 +18,12 @@ from ghrtf_array.errors import InputError, newer_format
 from ghrtf_array.files.access import PathLike, atomic_hdf5, atomic_path
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.paths import user_path
+from ghrtf_array.transforms import Mount
 
 FILE_NAME = "database.h5"
 FORMAT = "ghrtf_array database"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""It adds the mount and the covered marks. A surface with neither is written as version 1."""
 
 _UNFINISHED = ".unfinished-"
 
@@ -29,10 +31,13 @@ _UNFINISHED = ".unfinished-"
 def write_database(folder: PathLike, database: Database) -> Path:
     """Write `folder`/database.h5 atomically, and return its path."""
     path = user_path(folder) / FILE_NAME
+    mount, covered = database.surface.mount, database.surface.covered
     with atomic_hdf5(path) as file:
+        if mount:
+            file.attrs["mount"] = json.dumps(dataclasses.asdict(mount))
         file.attrs.update(
             format=FORMAT,
-            format_version=FORMAT_VERSION,
+            format_version=FORMAT_VERSION if mount or covered is not None else 1,
             fingerprint=fingerprint(database.surface, database.options),
             options=json.dumps(dataclasses.asdict(database.options)),
             frame=database.surface.frame,
@@ -48,6 +53,8 @@ def write_database(folder: PathLike, database: Database) -> Path:
             "error": [solution.error for solution in database.solutions],
             "worst_element_error": [s.worst_element_error for s in database.solutions],
         }
+        if covered is not None:
+            arrays["surface/covered"] = covered
         for index, solution in enumerate(database.solutions):
             arrays[f"coefficients/{index}"] = solution.coefficients
         for name, values in arrays.items():
@@ -62,7 +69,9 @@ def read_database(path: PathLike) -> Database:
         with h5py.File(file, "r", locking=False) as content:
             _check_format(file, content.attrs)
             return _database(content)
-    except (OSError, KeyError, TypeError, json.JSONDecodeError):
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError(
             f"{file} is damaged, or is not a GHRTF database. Make it again with ghrtf solve."
         ) from None
@@ -95,7 +104,9 @@ def _check_format(file: Path, attributes: Mapping[str, Any]) -> None:
 
 
 def _database(content: h5py.File) -> Database:
-    mesh = {name: content[f"surface/{name}"][()] for name in ("vertices", "faces", "invented")}
+    mesh = {name: values[()] for name, values in content["surface"].items()}
+    if "mount" in content.attrs:
+        mesh["mount"] = Mount(**json.loads(content.attrs["mount"]))
     checks = zip(*(content[n][()] for n in ("dense", "error", "worst_element_error")), strict=True)
     return Database(
         Surface(**mesh, frame=str(content.attrs["frame"])),

@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 _WARNING_DISTANCE = 0.005
 _SAME_POINT = 1e-4
+_BETTER_FIT = 0.001
 
 
 def head_model(
@@ -49,14 +50,34 @@ def head_model(
         origin=f"boundary element solution on {len(surface)} elements",
     )
     band = (0.0, float(round(database.trusted_frequency)))
-    return dataclasses.replace(model, frame=surface.frame, band=band)
+    return dataclasses.replace(model, frame=surface.frame, mount=surface.mount, band=band)
 
 
 def seat_microphones(surface: Surface, microphones: Microphones) -> Floats:
     """Return the points (n, 3) of `surface` nearest to the microphones, after `check_moves`."""
+    microphones = upright(surface, microphones)
     points = closest_points(surface, microphones.positions).points
     check_moves(microphones, points, "the head")
     return points
+
+
+def upright(surface: Surface, microphones: Microphones) -> Microphones:
+    """Take positions in a turned link to the head's frame. If no frame is named, the fit tells."""
+    mount, positions = surface.mount, microphones.positions
+    if mount is None or microphones.frame == surface.frame:
+        return microphones
+    turned = positions @ mount.rotation
+    if microphones.frame != mount.link:
+        as_given, as_turned = (closest_points(surface, p).distances for p in (positions, turned))
+        if as_turned.mean() > as_given.mean() - _BETTER_FIT:
+            turned = positions
+        else:
+            _log.warning(
+                "The positions are taken in %s, where they fit the head better than in %s.",
+                mount.link,
+                surface.frame,
+            )
+    return dataclasses.replace(microphones, positions=turned, frame=surface.frame)
 
 
 def check_moves(microphones: Microphones, moved: Floats, body: str) -> None:

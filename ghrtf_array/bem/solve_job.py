@@ -21,6 +21,8 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, cache_folder, check_output
 from ghrtf_array.mesh.cad_file import Cad, read_cad
 from ghrtf_array.mesh.checks import farthest_left_out
+from ghrtf_array.mesh.closest import closest_points
+from ghrtf_array.mesh.cover import covered_elements
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.mesh.prepare import prepare
 from ghrtf_array.mesh.surface import Surface, elements_needed, head_elements, shortest_wavelength
@@ -28,6 +30,7 @@ from ghrtf_array.mesh.surface_file import read_surface, write_surface
 from ghrtf_array.options import option_specs
 from ghrtf_array.paths import user_path
 from ghrtf_array.progress import Progress, no_progress
+from ghrtf_array.transforms import Mount
 
 _log = logging.getLogger(__name__)
 
@@ -172,9 +175,14 @@ def _check_agrees(
         solved.update(speed_of_sound=options.speed_of_sound, temperature=options.temperature)
     if options.elements and abs(options.elements / len(database.surface) - 1) < 0.03:
         solved.update(elements=options.elements)
+    mount = database.surface.mount or Mount(database.surface.frame)
+    solved.update(dataclasses.asdict(mount))
+    # Files of options have always spelt out x and z.
+    harmless = {"forward": "x", "up": "z"}
     for asked in (head_options, options):
         for spec in option_specs(type(asked)):
-            if getattr(asked, spec.name) not in (spec.default, solved.get(spec.name)):
+            agreeing = (spec.default, solved.get(spec.name), harmless.get(spec.name))
+            if getattr(asked, spec.name) not in agreeing:
                 flag = "--" + spec.name.replace("_", "-")
                 raise InputError(
                     f"{head} is already solved, so {flag} cannot change it. "
@@ -232,4 +240,10 @@ def prepared_surface(cad: Cad, elements: int) -> Surface:
             *place,
             1000 * distance,
         )
-    return surface
+    covered = None
+    if cad.surroundings:
+        covered = covered_elements(surface, cad.surroundings())
+    elif mesh.covered is not None:
+        covered = mesh.covered[closest_points(mesh, surface.centroids).elements]
+    covered = covered if covered is not None and covered.any() else None
+    return dataclasses.replace(surface, mount=mesh.mount, covered=covered)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.bem.database import Database
-from ghrtf_array.bem.head_model import head_model, seat_microphones
+from ghrtf_array.bem.head_model import head_model, seat_microphones, upright
 from ghrtf_array.bem.solve_job import Head
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.goal import make_goal, rank_table
@@ -106,28 +106,32 @@ def _models(
 def read_fixed(entries: Sequence[str], surface: Surface) -> dict[str, Floats]:
     """Return each fixed microphone's point on `surface`, by name, in the order given."""
     named: dict[str, Floats] = {}
-    for given, position in (microphone for entry in entries for microphone in _read(entry)):
+    for given, position in (
+        microphone for entry in entries for microphone in _read(entry, surface)
+    ):
         name = given or f"mic{len(named) + 1}"
         if name in named:
             raise InputError(f"Two fixed microphones are called {name!r}. Rename one.")
+        named[name] = position
+    if not named:
+        return {}
+    microphones = upright(surface, Microphones(tuple(named), np.array(list(named.values()))))
+    for name, position in zip(named, microphones.positions, strict=True):
         if np.linalg.norm(position - surface.centre) > 1.5 * surface.radius:
             raise InputError(
                 f"The fixed {name} is far from the head, whose middle is at "
                 f"{surface.centre.round(3).tolist()}. Give it in metres, in the head's frame."
             )
-        named[name] = position
-    if not named:
-        return {}
-    points = seat_microphones(surface, Microphones(tuple(named), np.array(list(named.values()))))
+    points = seat_microphones(surface, microphones)
     return dict(zip(named, points, strict=True))
 
 
-def _read(entry: str) -> Iterator[tuple[str, Floats]]:
+def _read(entry: str, surface: Surface) -> Iterator[tuple[str, Floats]]:
     name, _, place = entry.rpartition("=")
     if len(numbers := read_numbers(place) or []) == 3 and name.isprintable():
         yield name.strip(), np.array(numbers)
     elif Path(entry).suffix[1:].isalpha() or user_path(entry).exists():
-        microphones = read_microphones(entry)
+        microphones = upright(surface, read_microphones(entry))
         yield from zip(microphones.names, microphones.positions, strict=True)
     else:
         raise InputError(

@@ -67,7 +67,7 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
         model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
     else:
         model = free_field_model(microphones.positions, job.solve.sound_speed)
-    frame = microphones.frame or model.frame
+    frame = model.frame if model.mount else microphones.frame or model.frame
     is_in_order = microphones.channels == tuple(range(1, model.microphones + 1))
     channels = () if is_in_order else microphones.channels or ()
     model = dataclasses.replace(model, names=microphones.names, frame=frame, channels=channels)

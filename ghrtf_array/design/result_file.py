@@ -43,7 +43,9 @@ def write_design(
     folder, seats = root / place, (model.names, rating.positions, rating.normals)
     write_model(folder / "array.sofa", model)
     _write_positions(folder / "mics.csv", *seats)
-    _write_urdf(folder / "mics.urdf", *seats, parent=model.frame)
+    mount = model.mounted()
+    points, normals = (vectors @ mount.rotation.T for vectors in seats[1:])
+    _write_urdf(folder / "mics.urdf", model.names, points, normals, parent=mount.link)
     array = job.files.out.absolute() / place / "array.sofa"
     _write_parameters(folder / "robot.yaml", {"array": str(array), **_sector(job.goal)})
     settings = [job.search, job.placement, job.goal, job.cad, head.database.options]
@@ -51,6 +53,7 @@ def write_design(
         "format_version": FORMAT_VERSION,
         "head": job.files.head,
         "frame": model.frame,
+        "mount": {**dataclasses.asdict(mount), "rpy": mount.roll_pitch_yaw},
         **_marks(rating),
         "microphones": [
             {"name": name, "position": position.round(6), "normal": normal.round(6)}

@@ -119,7 +119,7 @@ class ScoredInput:
                 raise
             _log.info("Time 0 is the first message of %s, as no audio is read.", self._path)
         start_ns = self._audio.start_ns if self._audio else None
-        self._head = HeadFrame(bag, self._truth_options.frame, model.frame, start_ns)
+        self._head = HeadFrame(bag, self._truth_options.frame, model.mounted(), start_ns)
 
     def _listener(self, model: ArrayModel) -> Listener:
         locate = build_options(LocateOptions, self._values)

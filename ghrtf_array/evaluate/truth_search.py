@@ -14,6 +14,7 @@ from ghrtf_array.paths import user_path
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.frames import HeadFrame
 from ghrtf_array.recordings.bags.paths import is_bag
+from ghrtf_array.transforms import Mount
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _EPOCH_SECONDS = 1e8
@@ -35,7 +36,8 @@ def load_truth(
     if not is_bag(path):
         return find_truth(path, truth, None, model, options)[0]
     with Bag(path) as bag:
-        head = HeadFrame(bag, options.frame, (model or ArrayModel).frame, start_ns)
+        usual = model.mounted() if model else Mount(ArrayModel.frame)
+        head = HeadFrame(bag, options.frame, usual, start_ns)
         return find_truth(path, truth, head, model, options)[0]
 
 

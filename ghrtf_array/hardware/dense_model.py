@@ -47,6 +47,7 @@ def dense_model(field: Field, design: ArrayModel, positions: Floats | None) -> C
         delay=0.4 / FREQUENCY_STEP,
         centre=design.centre,
         frame=design.frame,
+        mount=design.mount,
         band=(float(field.frequencies[0]), float(field.frequencies[-1])),
         origin=origin,
         speed_of_sound=design.speed_of_sound,

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.transforms import TransformTree, frame_name
+from ghrtf_array.transforms import Mount, TransformTree, frame_name
 
 _log = logging.getLogger(__name__)
 
@@ -19,11 +19,13 @@ def array_frame(link: str) -> str:
 
 
 class Orientation:
-    """Rotations between the head's link and other frames, from what `tree` has been told."""
+    """Rotations between the head's frame and other frames, from what `tree` has been told."""
 
-    def __init__(self, link: str, fixed_frame: str | None) -> None:
+    def __init__(self, mount: Mount, fixed_frame: str | None) -> None:
         self.tree = TransformTree()
-        self.link, self.fixed_frame = frame_name(link), fixed_frame
+        self.tree.fix(mount)
+        self.mount, self.fixed_frame = mount, fixed_frame
+        self._head = frame_name(mount.frame)
         self.problem: str | None = None
         """Which transform is missing, if one is."""
         self._misses: dict[str, int] = {}
@@ -31,7 +33,7 @@ class Orientation:
 
     def is_head(self, frame: str) -> bool:
         """Return whether `frame` has the head's own axes, as no frame at all is taken to."""
-        return frame_name(frame) in ("", self.link, array_frame(self.link))
+        return frame_name(frame) in ("", self._head, array_frame(self._head))
 
     def to_fixed(self, stamp_ns: int) -> Floats:
         """Return the rotation (3, 3) from the head to the fixed frame, or else the last known."""
@@ -48,7 +50,7 @@ class Orientation:
     def _to(self, frame: str, stamp_ns: int) -> Floats | None:
         if self.is_head(frame):
             return np.eye(3)
-        transform = self.tree.lookup(frame, self.link, stamp_ns)
+        transform = self.tree.lookup(frame, self._head, stamp_ns)
         if transform is not None:
             if self._misses.pop(frame, 0):
                 self.problem = None
@@ -56,7 +58,7 @@ class Orientation:
         self._misses[frame] = self._misses.get(frame, 0) + 1
         if self._misses[frame] == _MISSES_BEFORE_WARNING:
             self.problem = (
-                f"There is no recent transform from {self.link} to {frame}. "
+                f"There is no recent transform from {self.mount.link} to {frame}. "
                 "Publish it on /tf, or set frame to the head's link."
             )
             _log.warning("%s", self.problem)

@@ -2,8 +2,9 @@
 
 import dataclasses
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +13,16 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import existing_file
 from ghrtf_array.files.robots.reader import is_description, read_robot
-from ghrtf_array.files.robots.robot import Visual
+from ghrtf_array.files.robots.robot import Robot
 from ghrtf_array.mesh.checks import weld
-from ghrtf_array.mesh.link_file import head_link, head_visuals
+from ghrtf_array.mesh.link_file import head_link, head_visuals, other_visuals, standing_axes
 from ghrtf_array.mesh.mesh_file import Mesh, gather, is_mesh_file, read_mesh, transformed
 from ghrtf_array.mesh.options import METRES_PER_UNIT, HeadOptions
 from ghrtf_array.mesh.remesh import plain_surface
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.mesh.surface_file import read_surface
 from ghrtf_array.paths import bundled_file, user_path
+from ghrtf_array.transforms import Mount, nearest_axis
 
 _log = logging.getLogger(__name__)
 
@@ -38,6 +40,8 @@ class Cad:
     """Any triangles at all: they need not be closed."""
     is_prepared: bool = False
     """Whether `ghrtf mesh` wrote the file."""
+    surroundings: Callable[[], Floats] | None = None
+    """Reads the triangles (n, 3, 3) of a robot's other links that are near the head."""
 
 
 def _head_file(head: str | Path) -> Path:
@@ -49,22 +53,22 @@ def _head_file(head: str | Path) -> Path:
 
 def read_cad(head: str | Path, options: HeadOptions) -> Cad:
     """Read a head, and state the unit and size that it was found to have."""
-    file, turn = _head_file(head), _turn(options)
+    file = _head_file(head)
     if is_description(file):
-        return Cad(_read_link(file, options))
+        return _read_link(file, options)
+    turn = _turn(Mount("", *options.axes()))
     # A mesh file has no links, so the option can only name its frame.
     prepared = read_surface(file)
     if prepared is not None:
         if options.units not in (None, "m"):
             raise InputError(f"{file} is a prepared surface, in metres. Leave out --units.")
-        vertices, frame = prepared.vertices @ turn[:3, :3].T, options.link or prepared.frame
-        _check_size(vertices, file)
-        return Cad(dataclasses.replace(prepared, vertices=vertices, frame=frame), is_prepared=True)
+        _check_size(prepared.vertices, file)
+        return Cad(_turned(prepared, turn[:3, :3], options.link), is_prepared=True)
     mesh = read_mesh(file)
     unit, reason = _unit(mesh, file, options)
     cad = _as_mesh(transformed(mesh.triangles * unit, turn), options.link or Surface.frame, file)
     _log.info("%s is %s, in %s (%s).", file.name, _dimensions(cad), _unit_name(unit), reason)
-    if mesh.is_y_up and options.up == HeadOptions.up:
+    if mesh.is_y_up and not options.up:
         _log.warning(
             "%s says that y is up, but z is taken. If ghrtf mesh shows the head lying down, "
             "give --up y --forward z.",
@@ -82,17 +86,20 @@ def load_part(path: str | Path, head: str | Path, options: HeadOptions) -> Float
     part, pose, unit = read_mesh(path), np.eye(4), 1.0
     file = user_path(head)
     if is_description(file):
-        meshes = [v for v in _link_visuals(file, options)[1] if isinstance(v.shape, Path)]
+        robot, mount = _mounted_head(file, options)
+        meshes = [v for v in head_visuals(robot, mount.link) if isinstance(v.shape, Path)]
         meshes.sort(key=lambda visual: not user_path(path).samefile(visual.shape))
-        pose = meshes[0].pose if meshes else pose
-    elif is_mesh_file(file) and read_surface(file) is None:
+        pose = _turn(mount) @ (meshes[0].pose if meshes else pose)
+    else:
+        pose = _turn(Mount("", *options.axes()))
+    if not is_description(file) and is_mesh_file(file) and read_surface(file) is None:
         whole = read_mesh(file)
         unit = _unit(whole, file, options)[0]
         # If the stated unit was wrong there, it is here.
         if part.declared_unit == whole.declared_unit and not part.is_unit_sure:
             part = Mesh(part.triangles)
     unit = _given_unit(options) or part.declared_unit or unit
-    return transformed(part.triangles * unit, _turn(options) @ pose)
+    return transformed(part.triangles * unit, pose)
 
 
 def chosen_link(head: str | Path, options: HeadOptions) -> str | None:
@@ -103,15 +110,22 @@ def chosen_link(head: str | Path, options: HeadOptions) -> str | None:
     return head_link(robot) if len(robot.links) > 1 else None
 
 
-def _turn(options: HeadOptions) -> Floats:
-    """Return the (4, 4) rotation that takes the chosen axes to x and z."""
-    forward, up = (
-        np.eye(3)["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1)
-        for axis in (options.forward, options.up)
-    )
+def _turn(mount: Mount) -> Floats:
+    """Return the (4, 4) rotation that takes the mount's forward and up to x and z."""
     turn = np.eye(4)
-    turn[:3, :3] = forward, np.cross(up, forward), up
+    turn[:3, :3] = mount.rotation.T
     return turn
+
+
+def _turned(prepared: Surface, turn: Floats, link: str | None) -> Surface:
+    """Turn a prepared surface by (3, 3), and keep it tied to its link."""
+    frame, mount = link or prepared.frame, prepared.mount
+    if mount:
+        forward, _, up = map(nearest_axis, turn @ mount.rotation.T)
+        mount = Mount(mount.on(link).link, forward, up)
+        frame, mount = mount.frame, mount if mount.is_turned else None
+    vertices = prepared.vertices @ turn.T
+    return dataclasses.replace(prepared, vertices=vertices, frame=frame, mount=mount)
 
 
 def _given_unit(options: HeadOptions) -> float | None:
@@ -147,48 +161,72 @@ def _unit_name(unit: float) -> str:
     return names[0] if names else f"units of {unit:g} m"
 
 
-def _read_link(file: Path, options: HeadOptions) -> Surface:
-    link, visuals = _link_visuals(file, options)
-    turn = _turn(options)
-
-    @cache
-    def in_metres(shape: Path | str) -> Floats:
-        if isinstance(shape, str):
-            return _primitive(shape)
-        mesh = read_mesh(shape)
-        if shape.suffix.lower() in (".glb", ".gltf"):
+def _read_link(file: Path, options: HeadOptions) -> Cad:
+    robot, mount = _mounted_head(file, options)
+    link, turn = mount.link, _turn(mount)
+    visuals = head_visuals(robot, link)
+    for shape in dict.fromkeys(visual.shape for visual in visuals):
+        if isinstance(shape, Path) and shape.suffix.lower() in (".glb", ".gltf"):
             _log.warning(
                 "%s is glTF, whose y is up. It is placed unturned, but some RViz releases turn it "
                 "to z up. If ghrtf mesh shows it lying down, roll its <origin> by 1.5708.",
                 shape.name,
             )
-        return mesh.triangles * (_given_unit(options) or mesh.declared_unit or 1.0)
-
+    in_metres = cache(partial(_in_metres, options=options))
     triangles = gather(((in_metres(v.shape), turn @ v.pose) for v in visuals), file)
-    is_turned = not np.array_equal(turn, np.eye(4))
-    cad = _as_mesh(triangles, f"{link}_aligned" if is_turned else link, file)
+    cad = _as_mesh(triangles, mount.frame, file)
     _log.info("%s, with all that is fixed to it, is %s.", link, _dimensions(cad))
-    if is_turned:
-        _log.warning(
-            'Results are in the frame %s. Fix it to %s with a joint at <origin rpy="%s"/>.',
-            cad.frame,
-            link,
-            " ".join(f"{angle + 0:.7g}" for angle in _roll_pitch_yaw(turn.T)),
-        )
-    return cad
+    _log.log(
+        logging.WARNING if mount.is_turned else logging.INFO,
+        "In %s, forward is %s and up is %s, %s.%s",
+        link,
+        mount.forward,
+        mount.up,
+        "as given" if options.forward and options.up else "with the robot's joints at zero",
+        f' Results are in the frame {mount.frame}, which is fixed to it at <origin rpy="'
+        + " ".join(f"{angle + 0:.7g}" for angle in mount.roll_pitch_yaw)
+        + '"/>.'
+        if mount.is_turned
+        else "",
+    )
+    cad = dataclasses.replace(cad, mount=mount if mount.is_turned else None)
+    return Cad(cad, surroundings=partial(_surroundings, robot, mount, cad, options))
 
 
-def _roll_pitch_yaw(pose: Floats) -> tuple[float, float, float]:
-    if abs(pose[2, 0]) == 1:  # Roll and yaw then turn about one axis.
-        return np.arctan2(-pose[1, 2], pose[1, 1]), -np.arcsin(pose[2, 0]), 0.0
-    return np.arctan2(pose[2, 1], pose[2, 2]), 0.0, np.arctan2(pose[1, 0], pose[0, 0])
-
-
-def _link_visuals(file: Path, options: HeadOptions) -> tuple[str, list[Visual]]:
-    """Return the head's link, and the shapes that move with it, placed in its frame."""
+def _mounted_head(file: Path, options: HeadOptions) -> tuple[Robot, Mount]:
     robot = read_robot(file, options.xacro_arg)
     link = options.link or head_link(robot)
-    return link, head_visuals(robot, link)
+    if options.forward and options.up:
+        return robot, Mount(link, *options.axes())
+    forward, up = standing_axes(robot, link)
+    # One flag that contradicts the joints goes with the other's usual axis.
+    clashes = (options.forward or forward)[-1] == (options.up or up)[-1]
+    return robot, Mount(link, *(options.axes() if clashes else options.axes(forward, up)))
+
+
+def _surroundings(robot: Robot, mount: Mount, head: Surface, options: HeadOptions) -> Floats:
+    """Only the head's own meshes have to be present, so a link that cannot be read is passed."""
+    near, unread = [np.empty((0, 3, 3))], {}
+    low, high = head.centre - 2 * head.radius, head.centre + 2 * head.radius
+    for link, visuals in other_visuals(robot, mount.link).items():
+        try:
+            for visual in visuals():
+                pose = _turn(mount) @ visual.pose
+                part = transformed(_in_metres(visual.shape, options), pose)
+                near.append(part[np.all((part.max(1) > low) & (part.min(1) < high), axis=1)])
+        except InputError as error:
+            unread[link] = error
+    for link, reason in list(unread.items())[:1]:
+        others = f" and {len(unread) - 1} more links" if len(unread) > 1 else ""
+        _log.warning("It is not known whether %s%s may cover the head. %s", link, others, reason)
+    return np.concatenate(near)
+
+
+def _in_metres(shape: Path | str, options: HeadOptions) -> Floats:
+    if isinstance(shape, str):
+        return _primitive(shape)
+    mesh = read_mesh(shape)
+    return mesh.triangles * (_given_unit(options) or mesh.declared_unit or 1.0)
 
 
 def _primitive(shape: str) -> Floats:

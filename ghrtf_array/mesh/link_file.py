@@ -1,11 +1,18 @@
-"""Which link of a robot description is the head, and which shapes move with it."""
+"""Which link of a robot is the head, which way up it is, and which shapes move with it."""
 
 import itertools
 import logging
-from collections import Counter
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from functools import partial
 
+import numpy as np
+
+from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.robots.robot import Robot, Visual, name_words
+from ghrtf_array.transforms import axis_vector, nearest_axis
 
 _log = logging.getLogger(__name__)
 
@@ -13,6 +20,12 @@ _MOST_VISUALS = 1000
 _MOST_LISTED = 8
 _NECK_WORDS = {"link", "pan", "tilt", "yaw", "pitch", "roll"}
 _NEAR_HEAD = {"head", "neck", "face", "skull"}
+_RIGHT_OF = {"l": "r", "left": "right"}
+_LEAST_PAIRS = 2
+_MOST_TILT = 20
+"""In degrees."""
+_NEAR_LINK = 0.6
+"""A link whose origin is within so many metres of the head's may reach it."""
 
 
 def head_link(robot: Robot) -> str:
@@ -78,3 +91,81 @@ def head_visuals(robot: Robot, link: str) -> list[Visual]:
         + "".join(f", such as {name}" for name in above)
         + "."
     )
+
+
+def other_visuals(robot: Robot, link: str) -> dict[str, Callable[[], list[Visual]]]:
+    """Return what gives the shapes of each nearby link that is no part of the head, `link`.
+
+    They are placed in its frame, with every joint at zero.
+    """
+    carrier = next((c for c in robot.fixed_ancestry(link) if _has_shape(robot, c)), link)
+    own, above = robot.rigid_body(carrier), robot.ancestry(link)
+
+    def shapes(name: str, pose: Floats) -> list[Visual]:
+        found = robot.visuals(name, "visual") or robot.visuals(name, "collision")
+        return [Visual(visual.shape, pose @ visual.pose) for visual in found[:_MOST_VISUALS]]
+
+    return {
+        name: partial(shapes, name, pose)
+        for name, pose in _poses(robot, link).items()
+        if name not in own and (name in above or np.linalg.norm(pose[:3, 3]) < _NEAR_LINK)
+    }
+
+
+def standing_axes(robot: Robot, link: str) -> tuple[str, str]:
+    """Return the axes of `link` that point forward and up when every joint is at zero.
+
+    Up is the root's z. Forward is the root's x, unless the left and right limbs say otherwise:
+    iCub's root faces backwards, and Poppy's sideways.
+    """
+    poses = _poses(robot, link)
+    forward, _, up = poses[robot.ancestry(link)[-1]][:3, :3].T
+    if (left := _leftwards(poses, up)) is not None:
+        forward = np.cross(left, up)
+    # Halfway between two axes, the link's own z and x win.
+    up_axis = nearest_axis(up + 0.02 * axis_vector("z"))
+    upright, ahead = axis_vector(up_axis), forward + 0.02 * axis_vector("x")
+    forward_axis = nearest_axis(ahead - (ahead @ upright) * upright)
+    tilt = np.degrees(np.arccos(min(up @ upright, forward @ axis_vector(forward_axis), 1)))
+    if tilt > _MOST_TILT:
+        _log.warning(
+            "With the joints at zero, %s is turned %.0f degrees from its nearest axes. "
+            "Look at the picture from ghrtf mesh, and give --forward and --up if it is wrong.",
+            link,
+            tilt,
+        )
+    return forward_axis, up_axis
+
+
+def _poses(robot: Robot, link: str) -> dict[str, Floats]:
+    """Return the (4, 4) pose, in `link`, of every link that joints join to it."""
+    root, children = robot.ancestry(link)[-1], defaultdict(list)
+    for child, joint in robot.joints.items():
+        children[joint.parent].append(child)
+    poses, waiting = {root: robot.pose(root, link)}, [root]
+    while waiting:
+        parent = waiting.pop()
+        for child in children[parent]:
+            poses[child] = poses[parent] @ robot.joints[child].pose
+            waiting.append(child)
+    return poses
+
+
+def _leftwards(poses: dict[str, Floats], up: Floats) -> Floats | None:
+    """Return the level direction from links named right to their left twins, if they agree."""
+    places = {
+        tuple(word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z](?![a-z])|\d+", name)): pose
+        for name, pose in poses.items()
+    }
+    steps = []
+    for words, pose in places.items():
+        twin = tuple(_RIGHT_OF.get(word, word) for word in words)
+        if twin in places:
+            step = (pose - places[twin])[:3, 3]
+            step -= (step @ up) * up
+            if (length := np.linalg.norm(step)) > 0.01:
+                steps.append(step / length)
+    if len(steps) < _LEAST_PAIRS:
+        return None
+    mean = np.mean(steps, axis=0)
+    return mean / np.linalg.norm(mean) if np.linalg.norm(mean) > 0.7 else None

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from ghrtf_array.errors import InputError
-from ghrtf_array.options import Options, option
+from ghrtf_array.options import AXES, Options, option
 
 METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
-AXES = ("x", "y", "z", "-x", "-y", "-z")
 
 
 @dataclass(frozen=True)
@@ -18,8 +17,16 @@ class HeadOptions(Options):
         "The mesh's unit of length. Left out, it is inferred from the head's size.",
         choices=tuple(METRES_PER_UNIT),
     )
-    forward: str = option("x", "The mesh's axis that points out of the face.", metavar="AXIS")
-    up: str = option("z", "The mesh's axis that points up, such as z or -y.", metavar="AXIS")
+    forward: str | None = option(
+        None,
+        "The axis that points out of the face. By default x, or as a robot's joints have it.",
+        metavar="AXIS",
+    )
+    up: str | None = option(
+        None,
+        "The axis that points up, such as -y. By default z, or as a robot's joints have it.",
+        metavar="AXIS",
+    )
     link: str | None = option(
         None,
         "The head's link, if HEAD is URDF, xacro or MJCF. By default, the one named as a head.",
@@ -36,12 +43,21 @@ class HeadOptions(Options):
         super().__post_init__()
         for name in ("forward", "up"):
             typed = getattr(self, name)
+            if typed is None:
+                continue
             axis = typed.strip().lower().replace("\N{MINUS SIGN}", "-").removeprefix("+")
             if axis not in AXES:
                 raise InputError(f"{name} cannot be {typed!r}. Choose from {', '.join(AXES)}.")
             object.__setattr__(self, name, axis)
-        if self.forward[-1] == self.up[-1]:
+        if self.forward and self.up:
+            self.axes()
+
+    def axes(self, forward: str = "x", up: str = "z") -> tuple[str, str]:
+        """Return forward and up: those that are given, and otherwise these."""
+        forward, up = self.forward or forward, self.up or up
+        if forward[-1] == up[-1]:
             raise InputError(
-                f"forward ({self.forward}) and up ({self.up}) lie on one axis. "
+                f"forward ({forward}) and up ({up}) lie on one axis. "
                 "Give both --forward and --up, at right angles."
             )
+        return forward, up

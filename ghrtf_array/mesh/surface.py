@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ghrtf_array.arrays import Floats, Indices, Mask
+from ghrtf_array.transforms import Mount
 
 _ELEMENTS_PER_WAVELENGTH = 6
 _PAPER_ELEMENTS, _PAPER_TOP_FREQUENCY = 6872, 5000
@@ -26,6 +27,10 @@ class Surface:
     """(elements,): true where the CAD has no surface, as on the cap over a neck."""
     frame: str = "head"
     """The name of the coordinate frame."""
+    mount: Mount | None = None
+    """How that frame lies in a robot's link, if it is turned in it."""
+    covered: Mask | None = None
+    """(elements,): true where another link of the robot is in the way, if it is anywhere."""
 
     def __len__(self) -> int:
         return len(self.faces)

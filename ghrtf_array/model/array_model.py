@@ -13,6 +13,7 @@ from ghrtf_array.air import SPEED_OF_SOUND
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import interpolation_weights
 from ghrtf_array.errors import InputError
+from ghrtf_array.transforms import Mount
 
 _DENSE = np.cos(np.radians(5))
 _ASTRAY = np.radians(0.2)
@@ -46,6 +47,8 @@ class ArrayModel:
     """In m/s."""
     channels: tuple[int, ...] = ()
     """The device's channel for each microphone, counted from 1, if they are not simply in order."""
+    mount: Mount | None = None
+    """How `frame` lies in a robot's link, if it is turned in it."""
 
     def __post_init__(self) -> None:
         shape = self.responses.shape
@@ -69,6 +72,10 @@ class ArrayModel:
     def microphones(self) -> int:
         """How many microphones there are."""
         return int(self.responses.shape[1])
+
+    def mounted(self, link: str | None = None) -> Mount:
+        """Return how `frame` lies in the robot's `link`: by default, the one that is stored."""
+        return (self.mount or Mount(self.frame)).on(link)
 
     def transfer(self, frequencies: Floats, directions: Floats | None = None) -> Complexes:
         """Return the GHRTFs (frequencies, directions, microphones), without the common delay.

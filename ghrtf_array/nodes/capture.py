@@ -32,7 +32,7 @@ class CaptureNode(BaseNode):
         output = partial(
             AudioOutput,
             self,
-            array_frame(array.link(model)),
+            array_frame(array.mount(model).frame),
             sample_rate=options.sample_rate,
             sample_format=self.parameters[WireOptions].sample_format,
         )

@@ -74,18 +74,20 @@ def design_markers(rating: Rating, head: RatedHead) -> Any:
     """Return the head in the report's colours, the microphones, and their channel numbers."""
     surface = head.database.surface
     # A stamp of zero means the latest transform, so the markers outlive tf's buffer.
-    common = {"header": header(0, surface.frame), "frame_locked": True}
+    mount = rating.model.mounted()
+    common = {"header": header(0, mount.link), "frame_locked": True}
+    to_link = mount.rotation.T
     shades = [ColorRGBA(r=r, g=g, b=b, a=a) for r, g, b, a in element_colours(head).tolist()]
     skin = Marker(
         ns="head",
         type=Marker.TRIANGLE_LIST,
         scale=xyz(np.ones(3)),
         color=_WHITE,
-        points=[xyz(corner, Point) for corner in surface.triangles.reshape(-1, 3)],
+        points=[xyz(corner, Point) for corner in surface.triangles.reshape(-1, 3) @ to_link],
         colors=[shade for shade in shades for _ in range(3)],
         **common,
     )
-    microphones = microphone_marker(common["header"], rating.positions)
+    microphones = microphone_marker(common["header"], rating.positions @ to_link)
     labels = [
         Marker(
             ns="channels",
@@ -97,6 +99,6 @@ def design_markers(rating: Rating, head: RatedHead) -> Any:
             color=_WHITE,
             **common,
         )
-        for channel, place in enumerate(rating.above(_LABEL_HEIGHT), 1)
+        for channel, place in enumerate(rating.above(_LABEL_HEIGHT) @ to_link, 1)
     ]
     return MarkerArray(markers=[skin, microphones, *labels])

@@ -26,10 +26,10 @@ class DoaNode(ListeningNode):
         self._doa = self.publisher(Vector3Stamped, "doa", _DEPTH)
         self._sources = self.publisher(PointCloud2, "sources", _DEPTH)
         self._markers = self.publisher(MarkerArray, "markers")
-        transforms = array_transforms(self.model, self.orientation.link, self.now_ns())
+        transforms = array_transforms(self.model, self.orientation.mount, self.now_ns())
         self.publisher(TFMessage, "/tf_static", LATCHED).publish(transforms)
         mesh = self.parameters[MarkerOptions].head_mesh
-        head = head_markers(self.model, self.orientation.link, mesh)
+        head = head_markers(self.model, self.orientation.mount, mesh)
         self.every(1.0, lambda: self._markers.publish(head))
         self.start()
 

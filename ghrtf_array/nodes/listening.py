@@ -57,9 +57,9 @@ class ListeningNode(BaseNode, ABC):
             self.parameters.on_change(options, self._configure)
         array = self.parameters[ArrayOptions]
         self.model = array.model()
-        link = array.link(self.model)
-        self.frame = array_frame(link)
-        self.orientation = Orientation(link, self.parameters[ListenOptions].fixed_frame)
+        mount = array.mount(self.model)
+        self.frame = array_frame(mount.frame)
+        self.orientation = Orientation(mount, self.parameters[ListenOptions].fixed_frame)
         echo = self.parameters[EchoOptions]
         self._prefix_of_audio = CLEANED_PREFIX if echo.cleans and not self.is_first else ""
         self.feed = self._new_feed(echo)

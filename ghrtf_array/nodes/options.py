@@ -12,6 +12,7 @@ from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import Options, option, option_specs
 from ghrtf_array.paths import bundled_file
+from ghrtf_array.transforms import Mount
 
 CLEANED_PREFIX = "cleaned/"
 """Of the topics that hold the microphones without the robot's voice."""
@@ -30,9 +31,9 @@ class ArrayOptions(Options):
         """Read the model."""
         return read_model(self.array or bundled_file("data/array.sofa"))
 
-    def link(self, model: ArrayModel | None) -> str:
-        """Return the name of the head's link."""
-        return self.frame or (model.frame if model else ArrayModel.frame)
+    def mount(self, model: ArrayModel | None) -> Mount:
+        """Return the head's link, and how the model's frame lies in it."""
+        return model.mounted(self.frame) if model else Mount(self.frame or ArrayModel.frame)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy
 from rosgraph_msgs.msg import Clock
-from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from ghrtf_array.audio.pacing import Pace, short_blocks
@@ -45,6 +44,7 @@ from ghrtf_array.nodes.options import (
 from ghrtf_array.nodes.results import Results
 from ghrtf_array.recordings.inputs import array_channels, open_audio, picked_channels
 from ghrtf_array.recordings.playback import Playback, open_playback
+from ghrtf_array.transforms import Mount, quaternion
 
 _log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ class ReplayNode(BaseNode):
         self._score = _scorer(options, self._stream, self._model)
         self._results = Results(self, self._start_ns, options.out and options.out / "beam.wav")
         self._clock_output = self.publisher(Clock, "/clock") if options.clock else None
-        frame, rate = array_frame(array.link(self._model)), self._stream.sample_rate
+        frame, rate = array_frame(array.mount(self._model).frame), self._stream.sample_rate
         output = partial(AudioOutput, self, frame, sample_rate=rate, sample_format="F32LE")
         # DDS tells of publishers in order, so whoever gets the audio has found its playback.
         channels = self._playback.channels
@@ -87,8 +87,8 @@ class ReplayNode(BaseNode):
             output(channels=channels, prefix=PLAYBACK_PREFIX) if channels else None
         )
         self._output = output(channels=self._stream.channels - len(loopback))
-        self._link = array.link(self._model)
-        self._rotations = _rotations(self._stream, array.frame, self._link, options.fixed_frame)
+        self._mount = array.mount(self._model)
+        self._rotations = _rotations(self._stream, array.frame, self._mount, options.fixed_frame)
         self._tf: Any = self._rotations and self.publisher(TFMessage, "/tf", AUDIO_DEPTH)
         self._played = 0.0
         self._ended_at: float | None = None
@@ -128,9 +128,9 @@ class ReplayNode(BaseNode):
         """Say how the head is turned at the end of the audio that is about to be published."""
         if self._rotations and np.isfinite(rotation := self._rotations(self._played)).all():
             fixed_frame = self.parameters[ReplayOptions].fixed_frame or ""
-            turn = TransformStamped(child_frame_id=self._link)
+            turn = TransformStamped(child_frame_id=self._mount.link)
             turn.header = header(self._stamp(self._played), fixed_frame)
-            x, y, z, w = Rotation.from_matrix(rotation).as_quat().tolist()
+            x, y, z, w = quaternion(rotation @ self._mount.rotation.T).tolist()
             turn.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)
             self._tf.publish(TFMessage(transforms=[turn]))
 
@@ -197,7 +197,7 @@ def _playback(
 
 
 def _rotations(
-    stream: AudioStream, link: str | None, usual: str, fixed_frame: str | None
+    stream: AudioStream, link: str | None, usual: Mount, fixed_frame: str | None
 ) -> Rotations | None:
     """A robot's own configuration may name a fixed frame that this input lacks."""
     try:

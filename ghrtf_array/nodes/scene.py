@@ -18,6 +18,7 @@ from ghrtf_array.listen.estimates import Source
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.nodes.messages import header, xyz
+from ghrtf_array.transforms import Mount, quaternion
 
 _SKIN = ColorRGBA(r=0.8, g=0.8, b=0.8, a=0.6)
 _MICROPHONE = ColorRGBA(r=0.9, g=0.35, b=0.1, a=1.0)
@@ -26,13 +27,18 @@ _GOLDEN_TURN = 0.382
 _LIFETIME = Duration(nanosec=300_000_000)
 
 
-def array_transforms(model: ArrayModel, link: str, stamp_ns: int) -> Any:
-    """Return the frame of the array's centre in `link`, and each microphone's in that."""
-    centre = array_frame(link)
+def array_transforms(model: ArrayModel, mount: Mount, stamp_ns: int) -> Any:
+    """Return the frame of the array's centre on its link, and each microphone's in that."""
+    link, centre = mount.frame, array_frame(mount.frame)
     frames = [(link, centre, np.array(model.centre))]
     for name, offset in zip(model.names, _offsets(model), strict=False):
         frames.append((centre, link + "_" + re.sub(r"\W+", "_", name), offset))
     message = TFMessage()
+    if mount.is_turned:
+        turned = TransformStamped(header=header(stamp_ns, mount.link), child_frame_id=link)
+        x, y, z, w = quaternion(mount.rotation).tolist()
+        turned.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)
+        message.transforms.append(turned)
     for parent, child, offset in frames:
         transform = TransformStamped(header=header(stamp_ns, parent), child_frame_id=child)
         transform.transform.translation = xyz(offset)
@@ -51,11 +57,11 @@ def voice_transform(stamped: Any, voice: str, direction: Floats) -> Any:
     return transform
 
 
-def head_markers(model: ArrayModel, link: str, mesh: str | None) -> Any:
+def head_markers(model: ArrayModel, mount: Mount, mesh: str | None) -> Any:
     """Return the head, as `mesh` or as a sphere inside the microphones, and the microphones."""
-    offsets, centre = _offsets(model), header(0, array_frame(link))
+    offsets, centre = _offsets(model), header(0, array_frame(mount.frame))
     if mesh:
-        head = Marker(header=header(0, link), type=Marker.MESH_RESOURCE, mesh_resource=mesh)
+        head = Marker(header=header(0, mount.link), type=Marker.MESH_RESOURCE, mesh_resource=mesh)
         head.scale = xyz([1, 1, 1])
     else:
         radius = np.linalg.norm(offsets, axis=1).min() if len(offsets) else _TYPICAL_RADIUS

@@ -16,6 +16,7 @@ from ghrtf_array.files.access import PathLike
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.recordings.audio_files import open_audio_file
 from ghrtf_array.recordings.bags.paths import is_bag
+from ghrtf_array.transforms import Mount
 
 _log = logging.getLogger(__name__)
 
@@ -74,7 +75,9 @@ class _Picked(AudioStream):
         for block in self._whole.blocks():
             yield AudioBlock(block.time, block.samples.take(self._columns, axis=1))
 
-    def rotations(self, link: str | None, usual: str, fixed_frame: str | None) -> Rotations | None:
+    def rotations(
+        self, link: str | None, usual: Mount, fixed_frame: str | None
+    ) -> Rotations | None:
         return self._whole.rotations(link, usual, fixed_frame)
 
     def close(self) -> None:

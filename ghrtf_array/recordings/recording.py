@@ -61,7 +61,7 @@ class Recording:
         channels = array_channels(whole, options.channels, model)
         stream = picked_channels(whole, name, channels, model.microphones, loopback)
         noise = _load_noise(build_options(NoiseOptions, values).noise, options, model)
-        orientation = whole.rotations(frames.frame, model.frame, frames.fixed_frame)
+        orientation = whole.rotations(frames.frame, model.mounted(), frames.fixed_frame)
         return cls(model, stream, noise, orientation, playback)
 
     def listener(self, **stages: Any) -> Listener:

@@ -160,8 +160,8 @@ def test_format_1_opens_with_the_same_values():
 def test_newer_and_damaged_databases_are_named_as_such(tmp_path):
     file = Path(shutil.copyfile(STORED / "database_format_1.h5", tmp_path / "database.h5"))
     with h5py.File(file, "r+") as content:
-        content.attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        content.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         read_database(tmp_path)
     os.truncate(file, 20000)
     with pytest.raises(InputError, match="damaged"):

@@ -15,6 +15,7 @@ from ghrtf_array.evaluate.options import TruthOptions
 from ghrtf_array.evaluate.truth import TrueSource, Truth, within
 from ghrtf_array.evaluate.truth_file import read_truth, write_truth
 from ghrtf_array.evaluate.truth_search import load_truth
+from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.transforms import TransformTree
 
 NAN = math.nan
@@ -111,7 +112,9 @@ def point_entry(seconds, kind, position, frame):
 
 @pytest.mark.parametrize("kind", ["PointStamped", "PoseStamped"])
 def test_positions_are_seen_from_the_heads_centre(kind, tmp_path):
-    model = SimpleNamespace(frame="head", centre=(0, 0, 0.4))
+    model = ArrayModel(
+        responses=np.ones((3, 2, 1)), sample_rate=16000, directions=np.eye(3), centre=(0, 0, 0.4)
+    )
     entries = [point_entry(t / 10, kind, (1, 1, 0.4), "head") for t in range(20)]
     truth = from_bag(tmp_path, entries, "talker", model)
     np.testing.assert_allclose(truth.at([1.0])[0], [from_angles(45, 0)], atol=1e-9)

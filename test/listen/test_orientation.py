@@ -9,13 +9,14 @@ from ghrtf_array.directions import from_angles
 from ghrtf_array.listen.orientation import HeldDirection, Orientation
 from ghrtf_array.listen.pipeline import Listener
 from ghrtf_array.model.ideal import free_field_model
+from ghrtf_array.transforms import Mount
 
 SECOND = 10**9
 
 
 def turning_head(fixed_frame):
     """Return a head that turns left at 90 degrees a second, for one second."""
-    orientation = Orientation("head", fixed_frame)
+    orientation = Orientation(Mount("head"), fixed_frame)
     for tenth in range(11):
         half = np.radians(9 * tenth) / 2
         stamp = Fields(sec=0, nanosec=tenth * SECOND // 10)

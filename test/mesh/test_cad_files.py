@@ -179,7 +179,7 @@ def test_axes_turn_the_head_without_mirroring_it(tmp_path):
     assert mesh.centre == pytest.approx([-0.3, -0.01, 0.02])
     assert mesh.volume == pytest.approx(BLOCK.volume)
     with pytest.raises(InputError, match="one axis"):
-        HeadOptions(forward="z")
+        read_cad(tmp_path / "a.stl", HeadOptions(forward="z"))
     with pytest.raises(InputError, match="Choose from"):
         HeadOptions(up="top")
 

@@ -58,7 +58,7 @@ def test_results_repeat_and_follow_the_file_whatever_the_cache_holds(tmp_path, m
 
 def test_a_surface_from_a_newer_version_is_refused(tmp_path):
     file = tmp_path / "head.ply"
-    file.write_bytes(b"ply\nformat ascii 1.0\ncomment ghrtf_array surface 2\nend_header\n")
+    file.write_bytes(b"ply\nformat ascii 1.0\ncomment ghrtf_array surface 3\nend_header\n")
     with pytest.raises(InputError, match="newer"):
         read_surface(file)
 

@@ -100,7 +100,8 @@ def test_a_stored_file_of_format_1_keeps_its_values():
 @pytest.mark.parametrize(
     ("attribute", "value", "message"),
     [
-        ("GHRTFFormatVersion", "3", r"format version 3.*Upgrade"),
+        ("GHRTFFormatVersion", "4", r"format version 4.*Upgrade"),
+        ("GHRTFMount", '{"link": "head", "forward": "z", "up": "-z"}', "damaged"),
         ("GHRTFSpeedOfSound", "0", "damaged"),
         ("GHRTFCentre", "[1, 2]", "damaged"),
         ("GHRTFNames", '["one"]', r"array\.sofa.*name"),

@@ -1,6 +1,7 @@
 """doa_node and beamformer_node, fed by other people's capture nodes."""
 
 import signal
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -21,6 +22,8 @@ from support.sphere_array import heard, syllables
 
 from ghrtf_array.directions import angle_between, from_angles
 from ghrtf_array.listen.noise_file import read_noise
+from ghrtf_array.model.formats.sofa import read_model, write_model
+from ghrtf_array.transforms import Mount, TransformTree
 
 geometry = pytest.importorskip("geometry_msgs.msg")
 pytestmark = pytest.mark.ros
@@ -258,6 +261,21 @@ def test_learning_noise_with_no_audio_fails_and_does_not_hang(graph, sphere_sofa
     answer = graph.call(Trigger, "doa_node/learn_noise")
     assert (answer.success, answer.message[:16]) == (False, "No sound arrives")
     node.says("WARN", "No audio arrives on /audio_stamped")
+
+
+def test_the_array_stands_upright_on_a_link_that_does_not(graph, sphere_sofa):
+    from tf2_msgs.msg import TFMessage
+
+    stored = {"frame": "head_aligned", "mount": Mount("head", "z", "y"), "centre": (0.01, 0, 0.1)}
+    write_model(graph.folder / "a.sofa", replace(read_model(sphere_sofa), **stored))
+    static = graph.record(TFMessage, "/tf_static", latched=True)
+    graph.start("doa_node", array=graph.folder / "a.sofa", frame="icub/head")
+    tree = TransformTree()
+    for transform in graph.wait(lambda: static)[0].transforms:
+        tree.add(transform, static=True)
+    in_link = tree.lookup("icub/head", "icub/head_aligned_array", 0)
+    assert in_link.translation == pytest.approx([0, 0.1, 0.01])
+    assert in_link.rotation == pytest.approx(np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]]))
 
 
 def test_track_and_beam_stay_on_a_talker_while_the_head_turns(graph, sphere_sofa):

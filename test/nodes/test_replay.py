@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,11 +12,12 @@ from support import bags
 from support.audio_topics import messages, stamps
 from support.sphere_array import heard, syllables
 
-from ghrtf_array import Listener, from_angles, read_model, to_angles
+from ghrtf_array import Listener, from_angles, read_model, to_angles, write_model
 from ghrtf_array.evaluate.truth import TrueSource, Truth
 from ghrtf_array.recordings.audio_files import read_audio, write_audio
 from ghrtf_array.recordings.inputs import open_audio
 from ghrtf_array.simulate.bag_file import write_bag
+from ghrtf_array.transforms import Mount
 
 pytestmark = pytest.mark.ros
 
@@ -59,7 +61,15 @@ def test_a_file_a_bag_and_the_nodes_give_the_same_estimates(graph, ghrtf, sphere
 
 @pytest.mark.parametrize("turns", [False, True])
 def test_the_command_the_nodes_and_the_api_hear_the_same(graph, ghrtf, sphere_sofa, turns):
-    """One talker, and then another elsewhere; or the same one, after the head has turned."""
+    """One talker, and then another elsewhere; or the same one, after the head has turned.
+
+    The head that turns is on a link whose z is forward and whose y is up.
+    """
+    lying = Rotation.from_matrix([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+    if turns:
+        mounted = {"frame": "head_aligned", "mount": Mount("head", "z", "y")}
+        model, sphere_sofa = read_model(sphere_sofa), graph.folder / "mounted.sofa"
+        write_model(sphere_sofa, replace(model, **mounted))
     pause = np.zeros((8000, 8))
     samples = np.vstack([heard(SOUND[:24000], 30), pause, heard(SOUND[:32000], -70)])
     steps = np.round(32768 * samples).astype(np.int16)
@@ -67,7 +77,8 @@ def test_the_command_the_nodes_and_the_api_hear_the_same(graph, ghrtf, sphere_so
     def yaw(time):
         return Rotation.from_euler("z", np.interp(time, [1.6, 1.9], [0, 100]), degrees=True)
 
-    tf = [bags.tf_entry(t, "odom", "head", turn=yaw(t).as_quat()) for t in np.arange(0, 4.2, 0.02)]
+    times = np.arange(0, 4.2, 0.02)
+    tf = [bags.tf_entry(t, "odom", "head", turn=(yaw(t) * lying).as_quat()) for t in times]
     bag = bags.write_mcap(graph.folder / "a.mcap", bags.audio_entries(steps) + tf * turns)
     orientation = (lambda time: yaw(time).as_matrix()) if turns else None
     listener = Listener(read_model(sphere_sofa), 16000, orientation=orientation)

@@ -1,5 +1,6 @@
 """`array.sofa`: an array model as an AES69 GeneralFIR file. Reading needs h5py alone."""
 
+import dataclasses
 import json
 from datetime import datetime, timezone
 from typing import Any
@@ -13,9 +14,10 @@ from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.sofa_measured import measured_model
 from ghrtf_array.model.formats.sofa_variables import SofaFile, open_sofa
 from ghrtf_array.paths import user_path
+from ghrtf_array.transforms import Mount
 
-FORMAT_VERSION = 2
-"""It adds the channel map. A model with none is written as version 1, which every release reads."""
+FORMAT_VERSION = 3
+"""2 adds the channel map, and 3 the mount. A model is written as the oldest that holds it."""
 
 _PLANE_WAVE_DISTANCE = 100.0
 """In metres. SOFA wants a distance, and from here the head centre's offset is of no account."""
@@ -77,8 +79,8 @@ def write_model(path: PathLike, model: ArrayModel) -> None:
 def _attributes(model: ArrayModel) -> dict[str, str]:
     """Return the global attributes. SOFA allows only text, so ours hold JSON."""
     now = datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M:%S")
-    ours = {
-        "FormatVersion": FORMAT_VERSION if model.channels else 1,
+    ours: dict[str, object] = {
+        "FormatVersion": 3 if model.mount else 2 if model.channels else 1,
         "Centre": [float(value) for value in model.centre],
         "Band": [float(value) for value in model.band],
         "Delay": float(model.delay),
@@ -88,6 +90,8 @@ def _attributes(model: ArrayModel) -> dict[str, str]:
     }
     if model.channels:
         ours["Channels"] = [int(channel) for channel in model.channels]
+    if model.mount:
+        ours["Mount"] = dataclasses.asdict(model.mount)
     return {
         "Conventions": "SOFA",
         "Version": "2.1",
@@ -135,4 +139,5 @@ def _stored_model(sofa: SofaFile) -> ArrayModel:
         origin=sofa.text("Origin"),
         speed_of_sound=speed,
         channels=tuple(map(int, ours("Channels"))) if sofa.text("GHRTFChannels") else (),
+        mount=Mount(**ours("Mount")) if sofa.text("GHRTFMount") else None,
     )

@@ -22,6 +22,7 @@ from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.channel_topics import interleaved
 from ghrtf_array.recordings.bags.frames import HeadFrame, audio_frames
 from ghrtf_array.recordings.bags.topic_audio import Stamped, TopicAudio
+from ghrtf_array.transforms import Mount
 
 _BLOCK_FRAMES = 4096
 
@@ -65,7 +66,9 @@ class BagAudio(AudioStream):
         yield self._block(first, pieces)
         self._report_time()
 
-    def rotations(self, link: str | None, usual: str, fixed_frame: str | None) -> Rotations | None:
+    def rotations(
+        self, link: str | None, usual: Mount, fixed_frame: str | None
+    ) -> Rotations | None:
         turns = HeadFrame(self._bag, link, usual, self.start_ns).rotations(fixed_frame)
         return turns and (lambda time: turns(self.timeline.stamp_ns(time * self.sample_rate)))
 

@@ -13,7 +13,7 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.recordings.bags.audio_messages import AUDIO_KINDS
 from ghrtf_array.recordings.bags.bag import Bag
 from ghrtf_array.recordings.bags.storage import Topic
-from ghrtf_array.transforms import TransformTree, frame_name, stamp_ns
+from ghrtf_array.transforms import Mount, TransformTree, frame_name, stamp_ns
 
 _log = logging.getLogger(__name__)
 
@@ -28,9 +28,10 @@ _HISTORY = 10.0
 class HeadFrame:
     """The head among a bag's frames. Times are in seconds after `start_ns`."""
 
-    def __init__(self, bag: Bag, link: str | None, usual: str, start_ns: int | None) -> None:
-        """The head's frame is `link`; or else `usual`, or one that the audio names."""
-        names = [link] if link else [usual, *audio_frames(bag, bag.topics(*AUDIO_KINDS))]
+    def __init__(self, bag: Bag, link: str | None, usual: Mount, start_ns: int | None) -> None:
+        """The head is on `link`; or else on `usual`'s, or in a frame that the audio names."""
+        self._mount = usual.on(link)
+        names = [self._mount.frame, *([] if link else audio_frames(bag, bag.topics(*AUDIO_KINDS)))]
         self.names = list(dict.fromkeys(frame_name(name) for name in names if name))
         self.bag, self.start_ns = bag, bag.start_ns if start_ns is None else start_ns
         topics = bag.topics("TFMessage", "tfMessage")
@@ -132,6 +133,7 @@ class HeadFrame:
 
     def _static_tree(self) -> TransformTree:
         tree = TransformTree(_HISTORY)
+        tree.fix(self._mount)
         for transform in self._transforms(self._static):
             tree.add(transform, static=True)
         return tree
