@@ -28,7 +28,8 @@ def to_angles(directions: ArrayLike) -> tuple[Floats, Floats]:
 
 def wrap_azimuth(degrees: ArrayLike) -> Floats:
     """Return the same angles in (-180, 180]."""
-    turned = np.mod(degrees, 360.0)
+    with np.errstate(invalid="ignore"):  # numpy 1.21 warns of NaN, which stands for silence.
+        turned = np.mod(degrees, 360.0)
     return np.where(turned > 180, turned - 360, turned)
 
 

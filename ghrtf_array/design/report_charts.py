@@ -76,9 +76,8 @@ def beam(performance: Performance, trusted: float) -> Figure:
 @chart
 def polar_patterns(performance: Performance) -> Figure:
     """The beam from above, at a few frequencies."""
-    figure, row = subplots(1, 4, height=3.1, subplot_kw={"projection": "polar"})
     # Constrained layout crops the titles of polar axes.
-    figure.set_layout_engine(None)
+    figure, row = subplots(1, 4, height=3.1, layout=None, subplot_kw={"projection": "polar"})
     figure.subplots_adjust(left=0.02, right=0.98, bottom=0.17, top=0.83)
     angles = np.radians(metrics.PATTERN_AZIMUTHS)
     for axes, frequency in zip(row, _POLAR_FREQUENCIES, strict=True):
@@ -91,7 +90,7 @@ def polar_patterns(performance: Performance) -> Figure:
         axes.tick_params(pad=-1)
         axes.set_rgrids([-20, -10, 0], ["", "\N{MINUS SIGN}10", "0 dB"], angle=-50, size=8)
         axes.set(title=f"{frequency} Hz", ylim=(_PATTERN_FLOOR, 3))
-    figure.legend(loc="lower center", ncols=2)
+    figure.legend(loc="lower center", ncol=2)
     return figure
 
 
@@ -123,7 +122,7 @@ def error_map(performance: Performance) -> Figure:
 @chart
 def ambiguity(performance: Performance, trusted: float) -> Figure:
     """Which directions have a double, and at which frequencies."""
-    figure, (left, right) = subplots(1, 2, height=3.3, width_ratios=(5, 4))
+    figure, (left, right) = subplots(1, 2, height=3.3, gridspec_kw={"width_ratios": (5, 4)})
     rivals = performance.rivals
     dots = left.scatter(
         *to_angles(performance.sources), c=rivals.likeness, cmap="YlOrRd", vmin=0, vmax=1, s=48

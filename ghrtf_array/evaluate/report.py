@@ -13,7 +13,17 @@ from ghrtf_array.evaluate.matching import STEP
 from ghrtf_array.evaluate.runs import Run
 from ghrtf_array.evaluate.scores import Errors, Score
 from ghrtf_array.files.access import PathLike
-from ghrtf_array.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, chart, subplots
+from ghrtf_array.report.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    chart,
+    outside_legend,
+    subplots,
+)
 from ghrtf_array.report.page import number, write_page
 
 _TRACK_COLOURS = np.array([BLUE, GREEN, PURPLE, "#56b4e9", "#8c6d31"])
@@ -106,7 +116,7 @@ def _draw_share_within(runs: Sequence[Run]) -> Figure:
 @chart
 def _draw_tracks(run: Run) -> Figure:
     """Draw azimuth and elevation over time: the truth, hits, misses and false alarms."""
-    figure, rows = subplots(2, height=5.4, sharex=True, height_ratios=[3, 2])
+    figure, rows = subplots(2, height=5.4, sharex=True, gridspec_kw={"height_ratios": [3, 2]})
     matching = run.matching
     unit, seconds = ("s", 1) if run.duration < 1200 else ("min", 60)
     shown = slice(None, None, 1 + len(matching.times) // _MOST_POINTS)
@@ -130,7 +140,7 @@ def _draw_tracks(run: Run) -> Figure:
     keys = {"truth": ("s", "#c9ced6"), "hit": ("o", BLUE), "miss": ("s", ORANGE)}
     for label, (marker, colour) in {**keys, "false alarm": ("X", RED)}.items():
         rows[0].plot([], [], marker, color=colour, label=label, markeredgewidth=0, markersize=7)
-    figure.legend(loc="outside upper right", ncols=4)
+    outside_legend(figure, columns=4)
     return figure
 
 

@@ -17,7 +17,16 @@ from ghrtf_array.hardware.validation import (
     band_in_words,
     decibels,
 )
-from ghrtf_array.report.charts import BLUE, GREY, INK, ORANGE, chart, frequency_axis, subplots
+from ghrtf_array.report.charts import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    chart,
+    frequency_axis,
+    outside_legend,
+    subplots,
+)
 from ghrtf_array.report.page import number, write_page
 
 _MOST_CURVES = 16
@@ -135,7 +144,7 @@ def _curves(
     for axes in grid.flat[len(channels) :]:
         axes.set_axis_off()
     grid[0, 0].plot([], color=INK, ls="--", lw=0.9, label="Modelled")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    outside_legend(figure, *grid[0, 0].get_legend_handles_labels(), columns=3)
     figure.supxlabel("Frequency (kHz)", size=10)
     figure.supylabel("Phase (degrees)" if phase else "Level (dB)", size=10)
     return figure
@@ -164,7 +173,7 @@ def _direction_map(stated: Floats, found: Floats) -> Figure:
         xlim=(195, -195), ylim=(-90, 90), xticks=range(-180, 181, 45), yticks=range(-90, 91, 30)
     )
     axes.set(xlabel="Azimuth (degrees; left is positive)", ylabel="Elevation (degrees)")
-    figure.legend(loc="outside upper center", ncols=2)
+    outside_legend(figure, columns=2)
     return figure
 
 

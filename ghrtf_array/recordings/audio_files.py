@@ -21,6 +21,7 @@ from ghrtf_array.recordings.audio_readers import (
     Reader,
     SideBySide,
     channel_files,
+    libsndfile_cause,
     no_audio,
 )
 
@@ -99,16 +100,27 @@ def audio_writer(
     def write(samples: Floats) -> None:
         if suffix == ".wav" and (file.frames + len(samples)) * channels > _MAX_WAV_SAMPLES:
             raise InputError(f"{target} would pass the 4 GB that WAV can hold. End it in .rf64.")
-        file.write(np.clip(samples, -1, 1) if subtype.startswith("PCM") else samples)
+        with _as_os_error():
+            file.write(np.clip(samples, -1, 1) if subtype.startswith("PCM") else samples)
 
     with atomic_path(target) as scratch:
+        with _as_os_error():
+            file = soundfile.SoundFile(bytes(scratch), "w", rate, channels, subtype, format=kind)
         try:
-            with soundfile.SoundFile(scratch, "w", rate, channels, subtype, format=kind) as file:
-                if comment and suffix != ".w64":  # Which holds no text.
-                    file.comment = comment
-                yield write
-        except soundfile.LibsndfileError as error:
-            raise OSError(error.error_string.rstrip(".")) from error
+            if comment and suffix != ".w64":  # Which holds no text.
+                file.comment = comment
+            yield write
+        finally:
+            with _as_os_error():
+                file.close()
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(libsndfile_cause(error)) from error
 
 
 @contextmanager

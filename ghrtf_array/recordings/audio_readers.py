@@ -69,6 +69,12 @@ class Reader(AudioStream):
             raise no_audio(self.name)
 
 
+def libsndfile_cause(error: RuntimeError) -> str:
+    """Return the library's own words. Before 0.11, soundfile has no error class that holds them."""
+    words = getattr(error, "error_string", None) or str(error).rpartition("': ")[2]
+    return words.rstrip(".")
+
+
 class _ForwardFile(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
         """Stop soundfile seeking after each read, which fails in FLAC of unstated length."""
@@ -82,9 +88,9 @@ class DecodedReader(Reader):
         self.name = str(file)
         try:
             self._file = _ForwardFile(bytes(file))
-        except soundfile.LibsndfileError as error:
+        except RuntimeError as error:
             raise InputError(
-                f"{file} cannot be read as audio: {error.error_string.rstrip('.')}. Give WAV or "
+                f"{file} cannot be read as audio: {libsndfile_cause(error)}. Give WAV or "
                 "FLAC, or describe raw PCM with --raw-rate, --raw-channels and --raw-format."
             ) from None
         self.sample_rate, self.channels = self._file.samplerate, self._file.channels
@@ -94,8 +100,8 @@ class DecodedReader(Reader):
     def read(self, frames: int) -> Floats:
         try:
             return self._file.read(frames, dtype="float32", always_2d=True)
-        except soundfile.LibsndfileError as error:
-            cause = error.error_string.rstrip(".")
+        except RuntimeError as error:
+            cause = libsndfile_cause(error)
             raise InputError(
                 f"{self.name} is damaged: {cause}. Copy or convert it again."
             ) from None

@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 Arguments = ParamSpec("Arguments")
 
@@ -19,11 +20,11 @@ GREY, INK = "#8a93a0", "#1d2530"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b4e9", "#8c6d31", GREY)
 
 _PAGE_WIDTH_INCHES = 10.0
+_LEGEND_ROW_POINTS = 18
 _STYLE: Any = {
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "text.color": INK,
-    "text.parse_math": False,  # A name with two dollar signs is not a formula.
     "axes.prop_cycle": f"cycler(color={[colour[1:] for colour in COLOURS]})",
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
@@ -53,18 +54,36 @@ def chart(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
             # The browser draws the text, and has fonts for scripts that matplotlib lacks.
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            draw(*args, **kwargs).savefig(picture, format="svg", dpi=144, metadata={"Date": None})
+            figure = draw(*args, **kwargs)
+            for text in figure.findobj(Text):
+                text.set_parse_math(False)  # A name with two dollar signs is not a formula.
+            figure.savefig(picture, format="svg", dpi=144, metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
 
     return embedded
 
 
 def subplots(
-    rows: int = 1, columns: int = 1, *, height: float = 3.4, **settings: Any
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    height: float = 3.4,
+    layout: Any = "constrained",
+    **settings: Any,
 ) -> tuple[Figure, Any]:
     """Return a figure as wide as the page and `height` inches high, and its axes."""
-    figure = Figure(figsize=(_PAGE_WIDTH_INCHES, height), layout="constrained")
+    figure = Figure(figsize=(_PAGE_WIDTH_INCHES, height), layout=layout)
     return figure, figure.subplots(rows, columns, **settings)
+
+
+def outside_legend(figure: Figure, *entries: Any, columns: int) -> None:
+    """Put a legend above all the axes. Before 3.7, matplotlib's layout leaves no room for one."""
+    legend = figure.legend(
+        *entries, loc="upper center", ncol=columns, borderaxespad=0.2, columnspacing=1.2
+    )
+    rows = -(-len(legend.get_texts()) // columns)
+    # An empty title is what every version makes room for.
+    figure.suptitle(" ", size=_LEGEND_ROW_POINTS * rows)
 
 
 def plain_log_ticks(axis: Any) -> None:

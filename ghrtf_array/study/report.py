@@ -15,7 +15,16 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.mesh.report import draw_head, view_axes
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.report.charts import BLUE, COLOURS, GREY, INK, chart, frequency_axis, subplots
+from ghrtf_array.report.charts import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    chart,
+    frequency_axis,
+    outside_legend,
+    subplots,
+)
 from ghrtf_array.report.page import number, write_page
 from ghrtf_array.study.claims import KeyFigure, Verdict
 from ghrtf_array.study.conditions import (
@@ -192,7 +201,7 @@ def _draw_elevation_responses(study: Study) -> Figure:
     across = {"xlabel": "Elevation (degrees)", "xlim": (-180, 180), "xticks": range(-180, 181, 90)}
     gain.set(ylabel="Gain (dB)", **across)
     delay.set(ylabel="Delay after elevation 0 (ms)", **across)
-    figure.legend(loc="outside upper center", ncols=3)
+    outside_legend(figure, columns=3)
     return figure
 
 
@@ -207,7 +216,7 @@ def _draw_against_lower_ranks(summary: Summary) -> Figure:
         _mark_zero(axes)
         axes.set(title=f"Best over {TYPES[kind]}", ylabel=_RATIO)
     labels = [f"{size} microphones" for size in SIZES]
-    figure.legend(lines, labels, loc="outside upper center", ncols=len(SIZES))
+    outside_legend(figure, lines, labels, columns=len(SIZES))
     return figure
 
 
@@ -229,7 +238,8 @@ def _draw_against_random(summary: Summary) -> Figure:
         )
     panels[1].sharey(panels[0])
     panels[0].autoscale()
-    figure.legend(lines, [f"{hertz} Hz" for hertz in MUSIC_FREQUENCIES], loc="outside right center")
+    labels = [f"{hertz} Hz" for hertz in MUSIC_FREQUENCIES]
+    outside_legend(figure, lines, labels, columns=len(labels))
     return figure
 
 
@@ -252,7 +262,7 @@ def _draw_music_errors(summary: Summary, name: str) -> Figure:
         axes.minorticks_off()
     error.set(ylabel="RMS error (degrees)", ylim=(-2, 105))
     excess.set(ylabel="Excess over best (degrees)")
-    figure.legend(loc="outside upper center", ncols=len(TYPES) + 1)
+    outside_legend(figure, columns=len(TYPES) + 1)
     return figure
 
 

@@ -21,7 +21,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_factor, cho_solve, lu_factor, qr
+from scipy.linalg import blas, cho_factor, cho_solve, get_lapack_funcs, qr
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
 from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
@@ -145,7 +145,8 @@ def _harmonics_heard(fields: Floats) -> int:
 
 def _pivot_rows(fields: Floats) -> Indices:
     """Return one row for each column: those that Gaussian elimination pivots on."""
-    _, swaps = lu_factor(fields, check_finite=False)
+    # In scipy 1.8, lu_factor takes only square matrices.
+    _, swaps, _ = get_lapack_funcs("getrf", (fields,))(fields)
     order = np.arange(len(fields))
     for step, swap in enumerate(swaps):
         order[[step, swap]] = order[[swap, step]]

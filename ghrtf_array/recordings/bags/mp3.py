@@ -69,7 +69,7 @@ def _decode(frames: list[bytes], format: Format, warn: Callable[[str], None]) ->
     try:
         with soundfile.SoundFile(io.BytesIO(b"".join([silence, *frames]))) as file:
             count = len(file.read(out=samples))
-    except soundfile.LibsndfileError:
+    except RuntimeError:
         count = 0
     if count < len(samples):
         warn("has MP3 frames that cannot be decoded; they count as silence.")
