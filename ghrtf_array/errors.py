@@ -19,6 +19,15 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(candidates)}."
 
 
+def is_slip(word: str, known: Iterable[str]) -> bool:
+    """Return whether an unknown name is more likely a known one mistyped than somebody else's."""
+    word = word.lower().replace("-", "_")
+    # Slips seldom hit the first letter, whereas yaw_rate is a name in its own right.
+    alike = [name for name in known if name[:1] == word[:1]]
+    is_shuffled = any(sorted(name) == sorted(word) for name in alike)
+    return is_shuffled or bool(difflib.get_close_matches(word, alike, cutoff=0.85))
+
+
 def newer_format(file: object, version: object, newest_known: int) -> InputError:
     """Return the error for a file that a later release wrote."""
     return InputError(

@@ -5,6 +5,9 @@ from pathlib import Path
 
 from ghrtf_array.errors import InputError
 
+BESIDE = "$(dirname)/"
+"""In a node's parameter file, it starts a path from that file's own folder."""
+
 
 def user_path(path: str | os.PathLike[str]) -> Path:
     """Return `path` with `~` expanded. Unlike pathlib, take a name like ~take.wav as it is."""

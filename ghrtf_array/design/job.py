@@ -50,12 +50,12 @@ class Design:
                 f"{figures['worst_ambiguity']:9.2f}  "
                 f"{self.folder / subfolder(rating, self.ratings)}"
             )
-        array = shlex.quote(str(self.folder.absolute() / "array.sofa"))
+        config = shlex.quote(str(self.folder.absolute() / "robot.yaml"))
         return "\n".join(
             [
                 *lines,
                 f"Report: {self.folder / 'report.html'}",
-                f"On the robot: ros2 launch ghrtf_array robot.launch.xml array:={array}",
+                f"On the robot: ros2 launch ghrtf_array robot.launch.xml config:={config}",
             ]
         )
 

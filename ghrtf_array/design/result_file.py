@@ -16,7 +16,7 @@ from ghrtf_array.design.report import write_array_page
 from ghrtf_array.files.access import PathLike, write_json, write_text
 from ghrtf_array.files.table_rows import write_csv
 from ghrtf_array.model.formats.sofa import write_model
-from ghrtf_array.paths import user_path
+from ghrtf_array.paths import BESIDE, user_path
 
 FORMAT_VERSION = 1
 
@@ -46,8 +46,7 @@ def write_design(
     mount = model.mounted()
     points, normals = (vectors @ mount.rotation.T for vectors in seats[1:])
     _write_urdf(folder / "mics.urdf", model.names, points, normals, parent=mount.link)
-    array = job.files.out.absolute() / place / "array.sofa"
-    _write_parameters(folder / "robot.yaml", {"array": str(array), **_sector(job.goal)})
+    _write_parameters(folder / "robot.yaml", {"array": f"{BESIDE}array.sofa", **_sector(job.goal)})
     settings = [job.search, job.placement, job.goal, job.cad, head.database.options]
     record = {
         "format_version": FORMAT_VERSION,
@@ -119,7 +118,7 @@ def _write_urdf(
 
 def _write_parameters(path: PathLike, parameters: dict[str, object]) -> None:
     """Write a ROS parameter file for the robot's nodes."""
-    advice = "# For robot.launch.xml. If array.sofa is copied elsewhere, correct its path here.\n"
+    advice = f"# For robot.launch.xml, as config:=FILE. {BESIDE} is the folder of this file.\n"
     content = {"/**": {"ros__parameters": parameters}}
     write_text(path, advice + yaml.safe_dump(content, allow_unicode=True, width=10_000))
 

@@ -1,12 +1,11 @@
 """Options from YAML: a plain mapping, or a ROS parameter file."""
 
-import difflib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import yaml
 
-from ghrtf_array.errors import InputError, suggestion
+from ghrtf_array.errors import InputError, is_slip, suggestion
 from ghrtf_array.files.access import PathLike
 from ghrtf_array.files.text import read_text
 from ghrtf_array.options import option_specs
@@ -41,16 +40,11 @@ def read_config(
             try:
                 if key in known:
                     values[key] = specs[key].parse(_text(value)) if key in specs else _text(value)
-                elif key not in _ROS_OWN and not (shared and _is_unlike(key, known)):
+                elif key not in _ROS_OWN and (not shared or is_slip(key, known)):
                     raise InputError(f"there is no option {key!r}. {suggestion(key, known)}")
             except InputError as error:
                 raise InputError(f"{file}, line {line}: {error}") from None
     return values
-
-
-def _is_unlike(key: str, known: Collection[str]) -> bool:
-    """Whether a key that several nodes share is more likely another node's than a slip."""
-    return not difflib.get_close_matches(key, known, cutoff=0.85)
 
 
 def _sections(file: Path, node: str | None, known: set[str]) -> list[tuple[_Section, bool]]:

@@ -1,6 +1,9 @@
 """ROS parameters, made from `Options` dataclasses."""
 
+import logging
+import sys
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +14,18 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 
-from ghrtf_array.errors import InputError, suggestion
+from ghrtf_array.errors import InputError, is_slip, suggestion
 from ghrtf_array.options import AnyOptions, Options, OptionSpec, build_options, option_specs
+from ghrtf_array.paths import BESIDE
+
+_log = logging.getLogger(__name__)
 
 _IF_SET = "if_set."
 """A launch file cannot leave out a parameter whose argument is empty. So it passes `if_set.NAME`,
 which replaces NAME from the configuration file only if it has a value."""
+_CONFIG = "launched_with.config"
+"""The parameter file that a launch file was given. If it is missing, the launcher only warns."""
+_OLD_DESIGN = b"If array.sofa is copied elsewhere"
 
 
 class Parameters:
@@ -62,14 +71,52 @@ class Parameters:
 def _overrides(node: Any, known: Collection[str], others: Collection[str]) -> dict[str, object]:
     # rclpy has no public way to see an override that was never declared, such as a misspelt one.
     given = {name: _from_ros(value) for name, value in node._parameter_overrides.items()}
+    if config := given.pop(_CONFIG, None):
+        _check_config(Path(str(config)))
+    for name in known:
+        if isinstance(value := given.get(name), str):
+            given[name] = _located(value)
     for name in [name for name in given if name.startswith(_IF_SET)]:
         if (value := given.pop(name)) not in ("", None):
             given[name.removeprefix(_IF_SET)] = value
-    for name in given:
-        belongs_to_ros = node.has_parameter(name) or name.startswith("qos_overrides.")
-        if not (name in known or name in others or belongs_to_ros):
-            raise InputError(f"There is no parameter {name!r}. {suggestion(name, known)}")
+    ours = {*known, *others}
+    foreign = [
+        name
+        for name in sorted(given.keys() - ours)
+        if not (node.has_parameter(name) or name.startswith("qos_overrides."))
+    ]
+    for name in foreign:
+        if is_slip(name, ours):
+            raise InputError(f"There is no parameter {name!r}. {suggestion(name, ours)}")
+    if foreign:
+        _log.warning("These parameters are not ours, and are ignored: %s.", ", ".join(foreign))
     return given
+
+
+def _check_config(file: Path) -> None:
+    if not file.is_file():
+        state = "is not a file" if file.exists() else "does not exist"
+        raise InputError(
+            f"The config {file} {state}. Give a parameter file's path, from {Path.cwd()} and "
+            "without ~. If a parent launch file has a config of its own, isolate the include."
+        )
+
+
+def _located(text: str) -> str:
+    """Return a value from a parameter file, with a path that starts from that file made whole."""
+    files = [Path(path) for flag, path in pairwise(sys.argv) if flag == "--params-file"]
+    if text.startswith(BESIDE):
+        holders = [file for file in files if text.encode() in file.read_bytes()]
+        if not holders:
+            raise InputError(f"{BESIDE} works only in a parameter file. Give the whole path.")
+        return str(holders[-1].absolute().parent / text.removeprefix(BESIDE))
+    # The first release wrote a design's own absolute path, which a copy of the folder has lost.
+    if text.endswith("/array.sofa") and not Path(text).exists():
+        for file in files:
+            if file.with_name("design.json").is_file() and _OLD_DESIGN in file.read_bytes():
+                _log.warning("%s does not exist, so the one beside %s is used.", text, file)
+                return str(file.with_name("array.sofa"))
+    return text
 
 
 def _from_ros(parameter: Any) -> object:

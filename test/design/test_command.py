@@ -79,7 +79,7 @@ def test_the_constraints_hold_and_the_files_agree(designed, database, place):
     assert table.positions == pytest.approx(points, abs=1e-6)
     assert model.positions == pytest.approx(points, abs=1e-6)
     parameters = yaml.safe_load((folder / "robot.yaml").read_text())["/**"]["ros__parameters"]
-    assert parameters == {"array": str(folder / "array.sofa"), "elevation_range": [-45, 90]}
+    assert parameters == {"array": "$(dirname)/array.sofa", "elevation_range": [-45, 90]}
 
 
 def test_each_urdf_frame_points_out_of_the_head(designed, database):
@@ -128,6 +128,7 @@ def test_a_panel_and_the_genetic_search(ghrtf, solved, database, goal, tmp_path)
     assert outcome.status == 0
     assert positions(tmp_path)[:, 0].max() < -0.05
     assert f"{record(tmp_path)['effective_rank']:.1f}" in outcome.out
+    assert f"robot.launch.xml config:={tmp_path / 'robot.yaml'}" in outcome.out
     stored = read_model(tmp_path / "array.sofa").transfer(goal.frequencies, goal.directions)
     assert array_rank(stored) == pytest.approx(record(tmp_path)["effective_rank"], rel=0.02)
 

@@ -1,6 +1,7 @@
 """Every shipped launch file and configuration loads, and bad parameters are refused."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -179,11 +180,45 @@ def test_parameters_are_read_as_people_write_them(graph):
     assert parameters[LocateOptions].band == (200.0, 4000.0)
     for word, message in [
         ("sorces:=2", "no parameter 'sorces'. Did you mean sources?"),
+        ("devcie:=USB", "no parameter 'devcie'. Did you mean device?"),
+        ("Array:=a.sofa", "no parameter 'Array'. Did you mean array?"),
         ("sources:=7", "sources must be from 1 to 4, not 7"),
         ("adapt:=perhaps", "adapt must be true or false"),
     ]:
         with pytest.raises(InputError, match=re.escape(message)):
             parameters_of(graph, "doa_node", "-p", word)
+
+
+@pytest.mark.ros
+def test_parameters_that_a_robot_gives_to_all_its_nodes_are_ignored(graph, caplog):
+    names = ["base_frame", "frame_id", "gains.p", "robot_name", "update_rate", "yaw_rate"]
+    words = [word for name in names for word in ("-p", f"{name}:=1")]
+    for node, classes in CLASSES.items():
+        parameters = parameters_of(graph, node, *words)
+        assert [parameters[kind] for kind in classes] == [kind() for kind in classes]
+    assert f"ignored: {', '.join(names)}." in caplog.text
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("release", ["this", "first"])
+def test_a_design_folder_works_wherever_it_is_put(graph, sphere_sofa, release):
+    folder = graph.folder / "on the röbot"
+    folder.mkdir()
+    shutil.copy(sphere_sofa, folder / "array.sofa")
+    (folder / "design.json").write_text("{}")
+    heading, array = {
+        "this": ("", "$(dirname)/array.sofa"),
+        "first": (
+            "# For robot.launch.xml. If array.sofa is copied elsewhere, correct its path here.\n",
+            "/home/designer/my_array/array.sofa",
+        ),
+    }[release]
+    (folder / "robot.yaml").write_text(f"{heading}/**:\n  ros__parameters:\n    array: {array}\n")
+    nodes = graph.launch(
+        "robot.launch.xml", config=folder / "robot.yaml", capture="false", voices="false"
+    )
+    for node in nodes.values():
+        node.says("Ready", str(folder / "array.sofa"))
 
 
 @pytest.mark.ros
