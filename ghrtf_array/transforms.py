@@ -148,6 +148,15 @@ class TransformTree:
             del link.stamps[:expired], link.poses[:expired]
         return True
 
+    def forget_after(self, stamp_ns: int) -> None:
+        """Drop the motion that is stamped later, which is from before a clock went back."""
+        for child, link in list(self._links.items()):
+            if not link.static:
+                kept = bisect.bisect(link.stamps, stamp_ns)
+                del link.stamps[kept:], link.poses[kept:]
+                if not kept:
+                    del self._links[child]
+
     def lookup(
         self, target: str, source: str, stamp_ns: int, tolerance: float = 0.25, bridge: float = 0.0
     ) -> Transform | None:

@@ -5,11 +5,12 @@ import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ghrtf_array.audio.clock_follower import LONGEST_SLEW, ClockFollower, Reading, read_clocks
 from ghrtf_array.audio.devices import (
     Device,
     DeviceUnavailableError,
@@ -28,6 +29,7 @@ _log = logging.getLogger(__name__)
 
 _MAX_CHANNELS = 255
 _FALLBACK_RATES = (48000, 44100, 32000, 96000, 16000, 8000)
+_OPENING = "The device is being opened."
 # All in seconds.
 _RETRY = 0.4
 _POLL = 0.1
@@ -71,9 +73,15 @@ class Capture:
     """One thread iterates `blocks`; any other may read the attributes."""
 
     def __init__(
-        self, options: CaptureOptions, channels: Sequence[int], now_ns: Callable[[], int]
+        self,
+        options: CaptureOptions,
+        channels: Sequence[int],
+        now_ns: Callable[[], int],
+        longest_slew: float = LONGEST_SLEW,
     ) -> None:
-        self.problem: str | None = "The device is being opened."
+        """Stamps are in the time of `now_ns`, and go back if it does by `longest_slew` seconds."""
+        self.clock = ClockFollower(longest_slew)
+        self.problem: str | None = _OPENING
         """Why no audio flows, if none does."""
         self.device_name = options.device or "default"
         self.sample_rate, self.channels = options.sample_rate, len(channels)
@@ -90,6 +98,7 @@ class Capture:
 
         Raises `InputError` only for a device that has never worked and that waiting cannot mend.
         """
+        self.problem = _OPENING
         while not stopping.is_set():
             try:
                 with _portaudio_lock:
@@ -100,10 +109,10 @@ class Capture:
                 if not (isinstance(error, DeviceUnavailableError) or self._next_ns):
                     raise
                 self._report(f"{error} Retrying.")
-            if not stopping.wait(_RETRY):
-                with _portaudio_lock:
-                    if not _open_streams:
-                        rescan()
+            stopping.wait(_RETRY)
+            with _portaudio_lock:
+                if not _open_streams:
+                    rescan()
 
     def _open(self) -> "_Stream":
         options = self._options
@@ -123,18 +132,19 @@ class Capture:
         clock = SampleClock(stream.rate, self._next_ns)
         converter = _Converter(stream.rate, self._options.sample_rate)
         columns = [channel - 1 for channel in self._channels]
-        for data, arrival_ns, overflow in stream.arrivals(stopping):
+        for data, arrival, overflow in stream.arrivals(stopping):
+            self.clock.note(arrival)
             samples = np.frombuffer(data, np.float32).reshape(-1, stream.channels)
             losses, lost_seconds = clock.losses, clock.lost_seconds
-            blocks = clock.push(samples.take(columns, axis=1), arrival_ns, overflow)
+            blocks = clock.push(samples.take(columns, axis=1), arrival.steady_ns, overflow)
             if clock.losses > losses:
                 self._count_overflow(clock.losses - losses, clock.lost_seconds - lost_seconds)
             if blocks and self.problem:
                 self._announce(stream)
             for block in map(converter.convert, blocks):
                 self._next_ns = clock.next_ns
-                if len(block.samples):
-                    yield block
+                if seconds := len(block.samples) / self.sample_rate:
+                    yield replace(block, stamp_ns=self.clock.stamp(block.stamp_ns, seconds))
         if not stopping.is_set():
             self.interruptions += self.problem is None
             # Said before the stream is closed, which a hung device can delay.
@@ -168,14 +178,16 @@ class Capture:
             _log.error("%s", problem)
 
 
-def playback_capture(name: str, now_ns: Callable[[], int]) -> Capture:
+def playback_capture(
+    name: str, now_ns: Callable[[], int], longest_slew: float = LONGEST_SLEW
+) -> Capture:
     """Return a capture of the loudspeaker's signal from a device: stereo, unless that is mono."""
     channels = 2
     with suppress(DeviceUnavailableError):
         channels = min(find_device(name).inputs, channels)
     # Short blocks, as the microphones wait for them.
     options = CaptureOptions(device=name, sample_rate=48000, block=0.016)
-    return Capture(options, range(1, channels + 1), now_ns)
+    return Capture(options, range(1, channels + 1), now_ns, longest_slew)
 
 
 class _Stream:
@@ -191,7 +203,7 @@ class _Stream:
     ) -> None:
         self.name, self.channels, self.rate = device.name, channels, rate
         self._now_ns = now_ns
-        self._queue: queue.SimpleQueue[tuple[bytes, int, bool]] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[tuple[bytes, Reading, bool]] = queue.SimpleQueue()
         self._room = _QUEUE / options.block
         self._lost = self._is_hung = False
         self._stream = portaudio().RawInputStream(
@@ -213,12 +225,13 @@ class _Stream:
     def _enqueue(self, data: Any, frames: int, times: Any, status: Any) -> None:
         """The audio callback, which only queues."""
         if self._queue.qsize() < self._room:
-            self._queue.put((bytes(data), self._now_ns(), self._lost or status.input_overflow))
+            arrival = read_clocks(self._now_ns)
+            self._queue.put((bytes(data), arrival, self._lost or status.input_overflow))
             self._lost = False
         else:
             self._lost = True
 
-    def arrivals(self, stopping: threading.Event) -> Iterator[tuple[bytes, int, bool]]:
+    def arrivals(self, stopping: threading.Event) -> Iterator[tuple[bytes, Reading, bool]]:
         """Yield each block, when it came, and whether it follows a loss; end if none comes."""
         # Counting polls, not seconds, keeps a stall of this process from passing for a hang.
         polls_left = round(_SLOW_START / _POLL)

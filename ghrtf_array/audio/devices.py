@@ -1,5 +1,7 @@
 """Audio devices, as PortAudio sees them."""
 
+import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,25 +33,46 @@ class Device:
 
 
 def portaudio() -> Any:
-    """Return the `sounddevice` module, whose import starts PortAudio and probes every device."""
+    """Return the `sounddevice` module, with PortAudio started, which probes every device."""
     try:
         import sounddevice
+
+        # It has no public way to start PortAudio again, or to ask whether it runs.
+        if not sounddevice._initialized:
+            sounddevice._initialize()
+    except ImportError as error:
+        raise InputError(
+            f"A sound card needs the package {error.name}. Install it: "
+            "PIP_BREAK_SYSTEM_PACKAGES=1 pip install --user sounddevice"
+        ) from error
     except OSError as error:
         raise InputError(f"PortAudio cannot be loaded ({error}). Install libportaudio2.") from error
+    except Exception as error:
+        # The import itself may raise it, and so leave no class to catch it by.
+        if type(error).__name__ != "PortAudioError":
+            raise
+        raise DeviceUnavailableError(
+            f"PortAudio does not start ({error}). Start this user's sound server, or correct "
+            "ALSA's configuration."
+        ) from error
     return sounddevice
 
 
 def rescan() -> None:
-    """Make PortAudio see devices that have come or gone. No stream may be open."""
-    # It reads the list only when it starts, and sounddevice has no public way to restart it.
-    portaudio()._terminate()
-    portaudio()._initialize()
+    """Stop PortAudio, so that it next sees what has come or gone. No stream may be open."""
+    sounddevice = sys.modules.get("sounddevice")
+    if sounddevice and sounddevice._initialized:
+        sounddevice._terminate()
 
 
 def list_devices(*, output: bool = False) -> list[Device]:
     """Return the devices that can capture, or else those that can play."""
+    return [device for device in _all(output) if (device.outputs if output else device.inputs)]
+
+
+def _all(output: bool) -> list[Device]:
     default = portaudio().default.device[int(output)]
-    devices = [
+    return [
         Device(
             index,
             entry["name"],
@@ -60,28 +83,47 @@ def list_devices(*, output: bool = False) -> list[Device]:
         )
         for index, entry in enumerate(portaudio().query_devices())
     ]
-    return [device for device in devices if (device.outputs if output else device.inputs)]
 
 
 def find_device(name: str | None, *, output: bool = False) -> Device:
     """Return the one device with `name` in its name, in any case; with no name, the default."""
     devices = list_devices(output=output)
-    kind = "playback" if output else "capture"
+    kind, lack = ("playback", "outputs") if output else ("capture", "inputs")
     wanted = (name or "").strip().casefold()
-    if wanted:
-        matches = [device for device in devices if wanted in device.name.casefold()]
-        matches = [device for device in matches if wanted == device.name.casefold()] or matches
-    else:
-        matches = [device for device in devices if device.is_default]
+    matches = _named(wanted, devices) if wanted else [each for each in devices if each.is_default]
     if len(matches) > 1:
         raise InputError(f"{name!r} fits the devices {_names(matches)}. Give more of the name.")
-    if not matches:
-        sought = f"The {kind} device {name!r}" if wanted else f"The default {kind} device"
-        others = f"There are: {_names(devices)}." if devices else "There is no other."
-        raise DeviceUnavailableError(
-            f"{sought} is absent or busy. Plug it in, or stop what is using it. {others}"
+    if matches:
+        return matches[0]
+    others = f"There are: {_names(devices)}." if devices else "There is no other."
+    if _is_index(wanted):
+        raise InputError(
+            f"The device cannot be {name!r}, as numbers change with each plug and boot. Give part "
+            f"of its name, or hw:{wanted} for ALSA's card of that number. {others}"
         )
-    return matches[0]
+    if wanted and (listed := _named(wanted, _all(output))):
+        raise DeviceUnavailableError(
+            f"The device {listed[0].name!r} is there, but offers no {lack}. Stop what is using "
+            f"them, such as a sound server, or choose another. {others}"
+        )
+    sought = f"The {kind} device {name!r}" if wanted else f"The default {kind} device"
+    raise DeviceUnavailableError(
+        f"{sought} is absent or busy. Plug it in, or stop what is using it. {others}"
+    )
+
+
+def _named(wanted: str, devices: Sequence[Device]) -> list[Device]:
+    exact = [device for device in devices if wanted == device.name.casefold()]
+    if exact or _is_index(wanted):
+        return exact
+    # hw:1 is not hw:10.
+    pattern = re.escape(wanted) + r"(?!\d)" * bool(re.search(r"\W\d+$", wanted))
+    return [device for device in devices if re.search(pattern, device.name.casefold())]
+
+
+def _is_index(wanted: str) -> bool:
+    """A longer number is a model's, as in UMC1820."""
+    return wanted.isdigit() and len(wanted) < 3
 
 
 def channels_to_open(

@@ -1,4 +1,4 @@
-"""Stamps for captured audio: the count of samples, steered to the system's clock.
+"""Stamps for captured audio: the count of samples, steered to the system's steady clock.
 
 A block can arrive late but never early. So the least lateness over a second shows how far the
 sound card's clock has drifted, and lateness that does not pass shows that samples were lost.
@@ -29,7 +29,10 @@ class StampedBlock:
 
 
 class SampleClock:
-    """Stamps the blocks of one open stream. No stamp precedes `not_before_ns` or an earlier one."""
+    """Stamps the blocks of one open stream. No stamp precedes `not_before_ns` or an earlier one.
+
+    Its times are those of a clock that is never set. `ClockFollower` turns them into ROS time.
+    """
 
     def __init__(self, sample_rate: float, not_before_ns: int = 0) -> None:
         self.losses = 0
@@ -108,6 +111,4 @@ class SampleClock:
 
     def _steer(self, lateness: float) -> None:
         self._window_length, self._window_lateness = 0.0, float("inf")
-        # Far ahead, because the system's clock was set back, stamps slow to half speed.
-        slowest = 0.5 if lateness < -_SUSPECT else MAX_DRIFT
-        self._speed = 1 + min(max(lateness / _TIME_CONSTANT, -slowest), MAX_DRIFT)
+        self._speed = 1 + min(max(lateness / _TIME_CONSTANT, -MAX_DRIFT), MAX_DRIFT)

@@ -9,6 +9,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from ghrtf_array.audio.clock_follower import LONGEST_SIMULATED_SLEW, LONGEST_SLEW
 from ghrtf_array.nodes.parameters import Parameters
 from ghrtf_array.options import Options
 
@@ -48,6 +49,16 @@ class BaseNode(Node):  # type: ignore[misc]
     def now_ns(self) -> int:
         """Return ROS time in nanoseconds."""
         return int(self.get_clock().now().nanoseconds)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether ROS time comes from /clock."""
+        return bool(self.get_parameter("use_sim_time").value)
+
+    @property
+    def longest_slew(self) -> float:
+        """The seconds by which ROS time must go back for a device's stamps to go back too."""
+        return LONGEST_SIMULATED_SLEW if self.is_simulated else LONGEST_SLEW
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call `callback` periodically in real time, even while simulated time stands still."""

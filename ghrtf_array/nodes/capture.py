@@ -28,7 +28,8 @@ class CaptureNode(BaseNode):
             model.microphones if model else None,
         )
         picked = with_loopback("", MAX_CHANNELS, channels, loopback, microphones, "channels")
-        self._capture, self._microphones = Capture(options, picked, self.now_ns), len(channels)
+        self._capture = Capture(options, picked, self.now_ns, self.longest_slew)
+        self._microphones = len(channels)
         output = partial(
             AudioOutput,
             self,
@@ -62,4 +63,5 @@ class CaptureNode(BaseNode):
             "delay_ms": f"{self._delay_ns / 1e6:.1f}",
         }
         overflowed = self._overflows.rose(capture.overflows)
-        return Report(capture.problem, ["An overflow lost audio."] * overflowed, figures)
+        warnings = [overflowed and "An overflow lost audio.", capture.clock.problem]
+        return Report(capture.problem, [each for each in warnings if each], figures)

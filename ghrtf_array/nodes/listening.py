@@ -38,6 +38,8 @@ _log = logging.getLogger(__name__)
 
 _USUAL_RATE = 16000
 _TF_DEPTH = 100
+_TF_LEAD_NS = 500_000_000
+"""By how much transforms may come before the audio of their time."""
 
 
 class ListeningNode(BaseNode, ABC):
@@ -151,6 +153,8 @@ class ListeningNode(BaseNode, ABC):
         self.listener.set_noise(noise)
 
     def _take(self, piece: Piece) -> None:
+        if piece.restarts and self.feed.restarts:
+            self.orientation.tree.forget_after(self.feed.timeline.stamp_ns(0) + _TF_LEAD_NS)
         if piece.restarts:
             self._restart(self.feed.sample_rate or self.sample_rate)
             if self._refusal is None:

@@ -122,7 +122,7 @@ class DevicePlayback:
     """A second capture device, such as a sound server's monitor. It takes the node's worker."""
 
     def __init__(self, node: BaseNode, name: str) -> None:
-        self._capture = playback_capture(name, node.now_ns)
+        self._capture = playback_capture(name, node.now_ns, node.longest_slew)
         self._waiting: deque[Played] = deque(maxlen=_MAX_WAITING)
 
         def capture() -> None:

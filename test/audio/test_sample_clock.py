@@ -71,15 +71,6 @@ def test_late_blocks_before_an_overflow_keep_their_own_times():
     assert clock.losses == 1
 
 
-def test_stamps_never_go_back_when_the_system_clock_does():
-    clock, stamps = SampleClock(RATE), []
-    for index in range(2000):
-        now = START + (index + 1) * BLOCK - 5 * (index > 100)
-        stamps += [b.stamp_ns / 1e9 for b in clock.push(np.zeros((FRAMES, 1)), round(now * 1e9))]
-    assert np.diff(stamps).min() > 0
-    assert stamps[-1] == pytest.approx(now - BLOCK, abs=0.01)
-
-
 def test_a_new_stream_starts_after_the_old_one():
     clock = SampleClock(RATE, not_before_ns=5 * 10**9)
     blocks = [b for n in range(20) for b in clock.push(np.zeros((FRAMES, 1)), n * 32_000_000)]

@@ -218,6 +218,15 @@ def test_the_tree_knows_what_it_does_not_know():
     assert tree.lookup("room", "head", bags.stamp(25.5), bridge=1).translation[0] == 25.5
 
 
+def test_the_tree_forgets_the_run_before_a_reset():
+    tree = TransformTree(history=10)
+    for time in range(6):
+        tree.add(transform(time, (7, 0, 0), (0, 0, 0, 1)))
+    tree.forget_after(bags.stamp(0.5))
+    tree.add(transform(2.9, (1, 0, 0), (0, 0, 0, 1)))
+    assert tree.lookup("room", "head", bags.stamp(3)).translation[0] == 1
+
+
 @pytest.mark.parametrize(
     "text",
     [

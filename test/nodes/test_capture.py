@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 
@@ -162,3 +163,103 @@ def test_audio_returns_after_an_unplug_and_after_a_hang(graph, sphere_sofa):
         device.hang()
         node.says("unplugged or hung", times=3)
         assert node.stop(signal.SIGTERM) == 0
+
+
+def run_with_cards(cards, script, *arguments):
+    command = [sys.executable, "-c", textwrap.dedent(script), *arguments]
+    run = subprocess.run(command, env={**os.environ, **cards.env}, text=True, capture_output=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout.splitlines()
+
+
+def test_a_portaudio_that_does_not_start_is_waited_for(cards):
+    """A broken entry in ALSA's configuration fails it just as a missing sound server does."""
+    cards.add("Studio", 2)
+    script = """
+        import ctypes, os, pathlib, sys, threading, time
+        from ghrtf_array.audio.capture import Capture, CaptureOptions
+
+        config = pathlib.Path(os.environ["ALSA_CONFIG_PATH"])
+        sound = config.read_text()
+        states = iter(["broken", "broken", "busy", "broken", "broken", "sound"])
+
+        def advance():
+            state = next(states, "sound")
+            config.write_text(sound + "pcm.broken.type 1\\n" * (state == "broken"))
+            (pathlib.Path.touch if state == "busy" else remove)(pathlib.Path(sys.argv[1]))
+            ctypes.CDLL("libasound.so.2").snd_config_update_free_global()
+
+        def remove(path):
+            path.unlink(missing_ok=True)
+
+        class BetweenTries(threading.Event):
+            def wait(self, seconds):
+                print(capture.problem)
+                advance()
+
+        advance()
+        capture = Capture(CaptureOptions(device="Studio"), [1, 2], time.time_ns)
+        print(next(capture.blocks(BetweenTries())).samples.shape)
+    """
+    *problems, shape = run_with_cards(cards, script, cards.lock("Studio"))
+    failed = ["PortAudio does not start" in each and "sound server" in each for each in problems]
+    assert failed[:5] == [True, True, False, True, True]
+    assert shape == "(512, 2)"
+
+
+def test_a_name_is_never_taken_for_another_device(cards):
+    for name in ("UMC1820 (card 10)", "Webcam C310 (card 2)"):
+        cards.add(name, 2)
+    cards.add_loudspeaker("Speakers")
+    script = """
+        import sys
+        from ghrtf_array.audio.devices import find_device
+        from ghrtf_array.errors import InputError
+
+        for name in sys.argv[1:]:
+            try:
+                print(find_device(name).name)
+            except InputError as error:
+                print(type(error).__name__, error)
+    """
+    answers = {
+        "1820": "UMC1820",
+        "umc18": "UMC1820",
+        "card 2": "Webcam",
+        "(card 10)": "UMC1820",
+        "card 1": "DeviceUnavailableError The capture device 'card 1' is absent",
+        "2": "InputError The device cannot be '2'",
+        "3": "InputError The device cannot be '3'",
+        "speakers": "DeviceUnavailableError The device 'Speakers' is there, but offers no inputs",
+    }
+    said = run_with_cards(cards, script, *answers)
+    assert [line[: len(each)] for line, each in zip(said, answers.values(), strict=True)] == list(
+        answers.values()
+    )
+
+
+def test_stamps_follow_a_simulator_that_starts_late_and_is_reset(graph, cards):
+    from rosgraph_msgs.msg import Clock
+
+    cards.add("Studio", 2)
+    audio = graph.record(messages.AudioDataStamped, "audio_stamped")
+    statuses, clock = Statuses(graph, "capture_node"), graph.publisher(Clock, "/clock")
+    parameters = {"device": "Studio", "channels": [1, 2], "device_latency": 1}
+    graph.start("capture_node", env=cards.env, use_sim_time=True, **parameters)
+    statuses.wait(lambda status: "Publish /clock" in status["message"])
+
+    def has_caught_up(origin):
+        now = time.monotonic() - origin
+        message = Clock()
+        message.clock.sec, message.clock.nanosec = divmod(round(now * 1e9), 10**9)
+        clock.publish(message)
+        recent = stamps(audio[-20:]) / 1e9
+        is_even = abs(np.median(np.diff(recent)) - 0.032) < 0.001
+        return is_even and now - 1.5 < recent[0] and recent[-1] < now
+
+    wait_for_more(graph, audio, 20)
+    for start in (500, 100):
+        origin = time.monotonic() - start
+        graph.wait(lambda origin=origin: has_caught_up(origin), f"stamps from {start} s")
+    # A busy machine may overflow the card, but not by as much as the clock has jumped.
+    assert float(statuses.wait(lambda _: True)["lost_s"]) < 50

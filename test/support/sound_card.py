@@ -28,6 +28,10 @@ class SoundCards:
         with self._config.open("a") as file:
             file.write(f'pcm."{name}" {{ type card {settings} lock "{self.lock(name)}" }}\n')
 
+    def add_loudspeaker(self, name):
+        with self._config.open("a") as file:
+            file.write(f'pcm."{name}" {{ type asym playback.pcm {{ type null }} }}\n')
+
     def lock(self, name):
         """The card is busy while this file exists."""
         return self._folder / f"{name}.lock"
