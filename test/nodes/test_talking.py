@@ -138,7 +138,12 @@ def test_with_no_playback_a_bool_mutes_the_robot(graph, sphere_sofa):
         return sum(c.width for c, at in zip(clouds, stamps(clouds), strict=False) if at > start)
 
     assert sources_heard() == 0
-    assert statuses.wait(lambda status: status.get("muted") == "true")["level"] == 0
+
+    def is_muted_and_well(status):
+        microphones.send(np.zeros((256, 8)))  # Or the lack of audio would be a fault.
+        return status.get("muted") == "true" and status["level"] == 0
+
+    statuses.wait(is_muted_and_well)
     speaking.publish(Bool(data=False))
     speaking.wait_for_all_acked()
     assert sources_heard() > 5
