@@ -5,6 +5,7 @@ that a robot never loads the workstation's libraries and `ghrtf --help` loads no
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -42,6 +43,11 @@ _HOMES = {
 }
 
 __all__ = sorted(name for names in _HOMES.values() for name in names)
+
+# The scripts that colcon installs name this package in __requires__. An old pkg_resources, once
+# numba imports it, then demands every requirement, and fails to find those with a dot in the name.
+if str(vars(sys.modules["__main__"]).get("__requires__")).startswith("ghrtf"):
+    del vars(sys.modules["__main__"])["__requires__"]
 
 
 def __getattr__(name: str) -> object:

@@ -41,6 +41,14 @@ def missing_package(file: object, form: str, package: str) -> InputError:
     return InputError(f"{file} is {form}, which needs one more package: pip install {package}")
 
 
+def missing_library(error: ModuleNotFoundError) -> InputError:
+    """Return the error for a workstation's job on a computer that was set up as a robot."""
+    return InputError(
+        f"This needs the Python package {error.name}, which a robot's install leaves out. "
+        "Follow the README's steps for a workstation."
+    )
+
+
 def fail(program: str, cause: object, status: int = BAD_INPUT) -> int:
     """Print `cause` as one line on standard error, and return the exit status."""
     print(f"{program}: {' '.join(str(cause).splitlines())}", file=sys.stderr, flush=True)

@@ -1,12 +1,10 @@
 #!/usr/bin/env bash
 # Builds and tests a copy of the package in a colcon workspace, then runs what was installed.
 set -euo pipefail
-checkout=$(cd "$(dirname "$0")/.." && pwd)
+source "$(dirname "$0")/common.sh"
 workspace=$(mktemp -d)
 trap 'rm -rf "$workspace"' EXIT
-mkdir -p "$workspace/src/ghrtf_array"
-tar -C "$checkout" --exclude='./.*' --exclude=./{build,demo,install,log} --exclude=__pycache__ \
-    --exclude='*.egg-info' -c . | tar -C "$workspace/src/ghrtf_array" -x
+copy_into_workspace "$workspace"
 cd "$workspace"
 
 colcon build
@@ -17,9 +15,10 @@ colcon test-result
 rm -r src build
 set +u && source install/setup.bash && set -u
 programs=install/ghrtf_array/lib/ghrtf_array
-ls "$programs"/{design,capture,replay,doa,beamformer}_node >/dev/null
+ls "$programs"/{design,capture,replay,doa,beamformer,voices,directions}_node >/dev/null
 ls install/ghrtf_array/share/ghrtf_array/launch/robot.launch.xml >/dev/null
 array=$(python -c 'from ghrtf_array.paths import bundled_file as f; print(f("data/array.sofa"))')
 [[ $array == "$(pwd -P)"/install/* ]]
-"$programs/ghrtf" simulate "$array" --duration 2 --rt60 0 --out talk.wav
-"$programs/ghrtf" locate "$array" talk.wav | tail -n 1
+[[ $(command -v ghrtf) == "$(pwd -P)/$programs/ghrtf" ]]
+ghrtf simulate "$array" --duration 2 --rt60 0 --out talk.wav
+ghrtf locate "$array" talk.wav | tail -n 1

@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Runs every command of the installed program $1 once, on small inputs, in the current folder.
 set -euo pipefail
-program=$1
+program=$(command -v "$1")
 export GHRTF_CACHE=$PWD/cache OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 ghrtf() {
     echo "$1" >>commands
-    "$program" "$@" >>log 2>&1 || { tail -n 40 log >&2; echo "failed: ghrtf $*" >&2; exit 1; }
+    "$program" "$@" >>output 2>&1 || { tail -n 40 output >&2; echo "failed: ghrtf $*" >&2; exit 1; }
 }
 
 coarse=(--elements 400 --top-frequency 3200)
@@ -43,5 +43,6 @@ ghrtf calibrate $array takes --out calibrated.sofa
 
 # Audio that libsndfile refuses must be bad input, with any version of soundfile.
 echo 'not audio' >broken.flac
-"$program" locate $array broken.flac 2>>log || [[ $? == 2 ]]
+"$program" locate $array broken.flac 2>>output || [[ $? == 2 ]]
 diff <(sort -u commands) <("$program" --help | sed '1,/^Commands:/d' | awk '/^  [a-z]/ {print $1}' | sort)
+echo "All $(sort -u commands | wc -l) commands ran."

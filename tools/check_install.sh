@@ -1,26 +1,30 @@
 #!/usr/bin/env bash
-# Installs the committed package into a bare environment with no ROS, from a wheel and then from
-# a git URL, and designs, simulates and locates with each, outside the checkout.
+# Installs the committed package into a bare environment with no ROS and Ubuntu 24.04's libraries.
+# From a wheel it runs every command, and from a git URL a few, all outside the checkout.
 set -euo pipefail
-checkout=$(cd "$(dirname "$0")/.." && pwd)
+source "$(dirname "$0")/common.sh"
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-export GHRTF_CACHE=$scratch/cache
 unset LD_LIBRARY_PATH PYTHONPATH
 
-quietly() { "$@" >log 2>&1 || { tail -n 40 log >&2; exit 1; }; }
+# Ubuntu 24.04 has Python 3.12, but for that its matplotlib has no wheel.
+python=$(find_python 3.11 3.10)
+versions=(--constraint "$checkout/tools/requirements-noble.txt")
+if [[ -z $python ]]; then
+    echo "check_install: with no Python 3.10 or 3.11 here, the newest libraries stand in" >&2
+    python=${PYTHON:-python3} versions=()
+fi
 
-use_it() {
-    bare/bin/ghrtf design head --mics 4 --elements 600 --out design
-    bare/bin/ghrtf simulate design/array.sofa --duration 2 --out talk.wav
-    bare/bin/ghrtf locate design/array.sofa talk.wav | tail -n +2 | tail -n 1 | grep .
-}
-
-"${PYTHON:-python3}" -m venv bare
+"$python" -m venv bare
 git clone -q "$checkout" source
 quietly bare/bin/pip wheel --no-deps --wheel-dir wheels ./source
-quietly bare/bin/pip install --no-compile wheels/*.whl
-use_it
-quietly bare/bin/pip install --force-reinstall --no-deps "git+file://$checkout"
-use_it
+install_into bare "${versions[@]}" wheels/*.whl
+quietly bare/bin/pip check
+"$checkout/tools/check_commands.sh" "$scratch/bare/bin/ghrtf"
+
+quietly bare/bin/pip install --force-reinstall --no-deps --no-compile "git+file://$checkout"
+export GHRTF_CACHE=$scratch/cache
+quietly bare/bin/ghrtf design head --mics 4 --elements 600 --out again
+quietly bare/bin/ghrtf simulate again/array.sofa --duration 2 --out talk.wav
+bare/bin/ghrtf locate again/array.sofa talk.wav | tail -n +2 | tail -n 1 | grep .

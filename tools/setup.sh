@@ -2,14 +2,15 @@
 # Builds .venv with this package, a real ROS 2 from wheels, and the message packages they lack.
 # Each step leaves a digest of its inputs, and runs again only when those change.
 set -euo pipefail
-cd "$(dirname "$0")/.."
+source "$(dirname "$0")/common.sh"
+cd "$checkout"
 
 venv=$PWD/.venv
 python=${PYTHON:-python3}
 system_packages=(
     ca-certificates cmake g++ git make python3-dev python3-venv iproute2 util-linux
     libportaudio2 libasound2-dev libasound2-plugins pulseaudio pulseaudio-utils
-    libssl-dev libtinyxml2-dev
+    libsndfile1 libssl-dev libtinyxml2-dev systemd
 )
 # Ubuntu's Chromium is a snap, so there the report tests use whichever browser is on PATH.
 if grep -qx 'ID=debian' /etc/os-release; then
@@ -37,11 +38,11 @@ install_system_packages() {
 }
 
 install_python_packages() {
-    say "installing Python packages and ROS 2 into .venv (a few minutes)"
+    say "installing Python packages and ROS 2 into .venv"
     [[ -x $venv/bin/pip ]] || "$python" -m venv "$venv"
     touch "$venv/COLCON_IGNORE"
-    logged "$venv/bin/pip" install \
-        -r tools/requirements-ros.txt -r tools/requirements-dev.txt -e '.[test]'
+    quietly "$venv/bin/pip" install 'uv>=0.11'
+    install_into "$venv" -r tools/requirements-ros.txt -r tools/requirements-dev.txt -e '.[test]'
 }
 
 build_messages() {
@@ -60,10 +61,6 @@ register_package() {
     done
     grep -q AMENT_PREFIX_PATH "$venv/bin/activate" ||
         echo 'export AMENT_PREFIX_PATH="$VIRTUAL_ENV"' >>"$venv/bin/activate"
-}
-
-logged() {
-    "$@" >"$venv/setup.log" 2>&1 || { tail -n 40 "$venv/setup.log" >&2; return 1; }
 }
 
 when_changed() {

@@ -1,45 +1,58 @@
 #!/usr/bin/env bash
-# Runs the robot's tests on what Ubuntu 22.04 has: Python 3.10, numpy 1.21.5 and scipy 1.8.0.
+# On Python 3.10 and the oldest libraries that setup.py allows, which are Ubuntu 22.04's:
+# `robot` runs the nodes' tests with only what a robot has, and `workstation` builds the package
+# with colcon and runs every command.
 set -euo pipefail
-cd "$(dirname "$0")/.."
-venv=$PWD/.venv-oldest
+source "$(dirname "$0")/common.sh"
+cd "$checkout"
 
-find_python() {
-    local candidate
-    for candidate in python3.10 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.10*/bin/python \
-        "$HOME"/.local/share/uv/python/cpython-3.10*/bin/python; do
-        if "$candidate" -c 'import ensurepip' 2>/dev/null; then
-            echo "$candidate"
-            return
-        fi
-    done
-}
-
-python=$(find_python)
+python=$(find_python 3.10)
 if [[ -z $python ]]; then
     echo "test_oldest: skipped, because there is no Python 3.10 with venv here" >&2
     exit 0
 fi
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+sed -nE '/install_requires/,/^    \]/ s/^ *"([^;"]+)>=([0-9.a-z]+).*/\1==\2/p' setup.py >"$scratch/oldest"
 
-inputs=(tools/messages tools/requirements-{ros,oldest}.txt)
-digest=$(find "${inputs[@]}" -type f | sort | xargs cat | sha256sum)
-if [[ $(cat "$venv/done" 2>/dev/null) != "$digest" ]]; then
-    echo "test_oldest: building .venv-oldest (about two minutes)" >&2
-    "$python" -m venv --clear "$venv"
-    touch "$venv/COLCON_IGNORE"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile \
-        -r tools/requirements-ros.txt -r tools/requirements-oldest.txt
-    tools/build_messages.sh "$venv"
-    echo "$digest" >"$venv/done"
-fi
+robot() {
+    local venv=$PWD/.venv-oldest digest
+    local inputs=(tools/messages tools/requirements-{ros,oldest}.txt "$scratch/oldest")
+    digest=$(find "${inputs[@]}" -type f -exec cat {} + | sort | sha256sum)
+    if [[ $(cat "$venv/done" 2>/dev/null) != "$digest" ]]; then
+        echo "test_oldest: building .venv-oldest (about a minute)" >&2
+        "$python" -m venv --clear --without-pip "$venv"
+        touch "$venv/COLCON_IGNORE"
+        install_into "$venv" --constraint "$scratch/oldest" \
+            -r tools/requirements-ros.txt -r tools/requirements-oldest.txt
+        tools/build_messages.sh "$venv"
+        echo "$digest" >"$venv/done"
+    fi
+    local tests=(
+        test/test_directions.py test/model/test_array_model.py
+        test/audio/test_{resample,sample_clock,clock_follower}.py
+        test/listen/{beam/test_beamformer,test_on_the_robot,test_orientation}.py
+        test/nodes/test_{feed,robot,listening,capture}.py
+    )
+    # Left out: a test that simulates a room, and ones that only wait for a device.
+    env AMENT_PREFIX_PATH="$venv" PYTHONPATH="$PWD" tools/isolated.sh "$venv/bin/python" \
+        -m pytest -q -m "not slow" -p no:cacheprovider \
+        -k "not (rival or busy_board or a_hang or stays_hung or cannot_mend)" "${tests[@]}" "$@"
+}
 
-tests=(
-    test/test_directions.py test/model/test_array_model.py
-    test/audio/test_{resample,sample_clock}.py
-    test/listen/{beam/test_beamformer,test_on_the_robot,test_orientation}.py
-    test/nodes/test_{feed,robot,listening,capture}.py
-)
-# Left out: a test that simulates a room, and ones that only wait for a device.
-exec env AMENT_PREFIX_PATH="$venv" PYTHONPATH="$PWD" tools/isolated.sh "$venv/bin/python" \
-    -m pytest -q -m "not slow" \
-    -k "not (rival or busy_board or a_hang or stays_hung or cannot_mend)" "${tests[@]}" "$@"
+workstation() {
+    unset LD_LIBRARY_PATH PYTHONPATH
+    "$python" -m venv --without-pip "$scratch/venv"
+    install_into "$scratch/venv" -r "$scratch/oldest" setuptools==59.6.0 colcon-ros colcon-bash \
+        colcon-metadata colcon-recursive-crawl
+    copy_into_workspace "$scratch"
+    cd "$scratch"
+    quietly venv/bin/python -m colcon build --base-paths src
+    set +u && source install/setup.bash && set -u
+    "$checkout/tools/check_commands.sh" ghrtf
+}
+
+case ${1:-} in
+robot | workstation) "$@" ;;
+*) echo "usage: $0 robot|workstation" >&2 && exit 2 ;;
+esac

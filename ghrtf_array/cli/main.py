@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from ghrtf_array.errors import InputError, fail, suggestion
+from ghrtf_array.errors import InputError, fail, missing_library, suggestion
 
 COMMANDS = {
     "mesh": "Turn a head's CAD into the closed surface that sound meets.",
@@ -91,6 +91,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return fail("ghrtf", f"{error.format_message()} See {command} --help.")
     except (InputError, OSError) as error:
         return fail("ghrtf", error)
+    except ModuleNotFoundError as error:
+        return fail("ghrtf", missing_library(error))
     except click.Abort:
         return fail("ghrtf", "interrupted.", INTERRUPTED)
     finally:

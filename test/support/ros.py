@@ -21,7 +21,10 @@ from support.processes import PATIENCE, Process, wait_until
 
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-_DOMAINS = itertools.cycle(random.SystemRandom().sample(range(20, 100), 80))
+# Tests that run side by side never share a domain.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_OURS = range(20 + _WORKER, 100, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")))
+_DOMAINS = itertools.cycle(random.SystemRandom().sample(_OURS, len(_OURS)))
 
 
 class Graph:
@@ -49,6 +52,7 @@ class Graph:
             "FASTDDS_DEFAULT_PROFILES_FILE",
         ):
             patch.delenv(name, raising=False)
+        patch.setenv("ROS_HOME", str(self.folder / "ros-home"))
         patch.setenv("ROS_LOG_DIR", str(self.folder / "ros-log"))
         patch.setenv("AMENT_PREFIX_PATH", os.environ.get("AMENT_PREFIX_PATH", sys.prefix))
 
