@@ -3,7 +3,7 @@
 
 /**:
   ros__parameters:
-    array: ""             # The model, array.sofa. By default, the bundled head's.
+    array: ""             # The model, such as $(dirname)/array.sofa for one beside this file.
     frame: ""             # The head's link in tf. By default, the one that the model names.
     fixed_frame: ""       # Such as odom: tracks and beam then stay on the talker as the head turns.
     noise: ""             # The robot's own noise, from ghrtf noise or the save_noise service.
@@ -26,6 +26,7 @@
     sample_rate: 16000    # Hz. Converted, if the device has only others.
     block: 0.032          # Seconds of audio in each message.
     device_latency: 0.096 # Seconds that the driver buffers. Raise it if there are overflows.
+    start_paused: false   # Leave the device closed until the pause service resumes.
 
 /**/doa_node:
   ros__parameters:

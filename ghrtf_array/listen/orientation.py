@@ -73,6 +73,11 @@ class HeldDirection:
         self._held: tuple[Floats, str] | None = None
         self._look: Floats | None = None
 
+    @property
+    def is_held(self) -> bool:
+        """Whether there is a direction."""
+        return self._held is not None
+
     def hold(self, direction: Floats, frame: str) -> None:
         """Take a vector (3,) in `frame`. A zero vector lets go."""
         length = np.linalg.norm(direction)

@@ -7,11 +7,13 @@ from typing import Any
 
 from audio_common_msgs.msg import AudioData, AudioDataStamped, AudioInfo
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
+from std_msgs.msg import Bool
 
 from ghrtf_array.nodes.audio_output import AUDIO_DEPTH
 from ghrtf_array.nodes.base import LATCHED, TICK, BaseNode
 from ghrtf_array.nodes.feed import Feed, Piece
-from ghrtf_array.nodes.polling import Waiter, take_all
+from ghrtf_array.nodes.options import PAUSED_TOPIC
+from ghrtf_array.nodes.polling import PollingError, Waiter, take_all
 from ghrtf_array.transforms import stamp_ns
 
 _log = logging.getLogger(__name__)
@@ -45,7 +47,8 @@ class AudioInput:
         }
         self._prefix = prefix
         self._choice = (_TOPICS[0], AudioDataStamped, ReliabilityPolicy.RELIABLE)
-        self._waiter = Waiter(node.context)
+        self._waiter: Waiter | None = None
+        self._can_poll = True
         self._has_publisher = False
         self._foreign: str | None = None
         self._said: str | None = None
@@ -53,13 +56,23 @@ class AudioInput:
         # No one subscription both gets a latched message and matches a volatile publisher.
         for qos in (LATCHED, qos_profile_sensor_data):
             node.subscribe(AudioInfo, f"{prefix}audio_info", self._describe, qos)
+        self._is_paused = False
+        node.subscribe(Bool, PAUSED_TOPIC, self._note_pause, LATCHED)
         self._subscription = self._subscribe()
         node.every(TICK, self._survey)
 
     @property
+    def is_paused(self) -> bool:
+        """Whether a capture_node that is still there has been told to publish nothing."""
+        topic = self._node.resolve_topic_name(PAUSED_TOPIC) if self._is_paused else None
+        return bool(topic and self._node.count_publishers(topic))
+
+    @property
     def problem(self) -> str | None:
-        """Why no audio is being processed, if none is."""
+        """Why no audio is being processed, if that is a fault."""
         now = time.monotonic()
+        if self.is_paused:
+            return None
         if self._foreign or self._feed.problem or now - self._last_piece < _SILENCE:
             return self._foreign or self._feed.problem
         if now - self._last_message < _SILENCE and not self._feed.sample_rate:
@@ -111,15 +124,33 @@ class AudioInput:
             _log.log(logging.ERROR if self._foreign else logging.WARNING, "%s", problem)
         self._said = problem
 
+    def _note_pause(self, message: Any) -> None:
+        if self._is_paused and not message.data:
+            self._last_piece = time.monotonic()
+        self._is_paused = message.data
+        self._feed.expects_gap |= message.data
+
     def _describe(self, info: Any) -> None:
         self._feed.describe(info)
         self._run()
 
     def _receive(self, message: Any) -> None:
+        self._add(message)
+        if self._can_poll:
+            try:
+                self._poll()
+                return
+            except PollingError as error:
+                self._can_poll = False
+                _log.info("Audio now comes through the executor, at more load: %s.", error)
+        # Only with all that waits in the feed can it tell how far behind it is.
+        self._node.when_idle(self._run)
+
+    def _poll(self) -> None:
         """Keep up with the audio for a tick, and only then let the executor do its rounds."""
-        until, messages = time.monotonic() + TICK, [message]
-        while messages := messages + take_all(self._subscription):
-            self._last_message = time.monotonic()
+        self._waiter = self._waiter or Waiter(self._node.context)
+        until, messages = time.monotonic() + TICK, take_all(self._subscription)
+        while True:
             for message in messages:
                 self._add(message)
             self._serve_other_topics()
@@ -127,7 +158,8 @@ class AudioInput:
             if (left := until - time.monotonic()) <= 0:
                 return
             self._waiter.wait(self._subscription, left)
-            messages = []
+            if not (messages := take_all(self._subscription)):
+                return
 
     def _serve_other_topics(self) -> None:
         """Let formats, directions and transforms take effect before the audio that follows them."""
@@ -137,6 +169,7 @@ class AudioInput:
                     subscription.callback(message)
 
     def _add(self, message: Any) -> None:
+        self._last_message = time.monotonic()
         if isinstance(message, AudioData):
             self._feed.add(None, message.data)
         else:

@@ -22,6 +22,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 TICK = 0.25
 """The seconds between a node's periodic jobs. They share a timer, as each waking is dear."""
 _SECONDS_TO_STOP = 2.0
+_MOST_AT_ONCE = 2000
+"""Calls of the executor, so that a flood cannot hold up a deferred job for ever."""
 
 
 class BaseNode(Node):  # type: ignore[misc]
@@ -38,7 +40,8 @@ class BaseNode(Node):  # type: ignore[misc]
         """Set when the worker must return."""
         self._worker: threading.Thread | None = None
         self._failure: Exception | None = None
-        self._ticks = 0
+        self._ticks = self._served = 0
+        self._deferred: Callable[[], None] | None = None
         self._jobs: list[tuple[int, Callable[[], None]]] = []
         self._log = _RosLog(self.get_logger())
         logging.getLogger("ghrtf_array").addHandler(self._log)
@@ -72,7 +75,32 @@ class BaseNode(Node):  # type: ignore[misc]
     def subscribe(self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any) -> Any:
         """Create a subscription, likewise without event handlers."""
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        return self.create_subscription(kind, topic, callback, qos, event_callbacks=events)
+
+        def counted(message: Any) -> None:
+            self._served += 1
+            callback(message)
+
+        return self.create_subscription(kind, topic, counted, qos, event_callbacks=events)
+
+    def when_idle(self, job: Callable[[], None]) -> None:
+        """Call `job` once, when every message that is waiting has been handed over."""
+        self._deferred = job
+
+    def spin_once(self, executor: Any) -> None:
+        """Wait for a callback and run it, and then any job that it has left for `when_idle`."""
+        executor.spin_once()
+        if not self._deferred:
+            return
+        # After each round of callbacks, rclpy spends one call on finding that the round is over.
+        is_round_over = True
+        for _ in range(_MOST_AT_ONCE):
+            served = self._served
+            executor.spin_once(0)
+            if self._served == served and is_round_over:
+                break
+            is_round_over = self._served == served
+        job, self._deferred = self._deferred, None
+        job()
 
     def work(self, job: Callable[[], None]) -> None:
         """Run `job` in the worker thread. What it raises ends the node, as in a callback."""
@@ -102,6 +130,7 @@ class BaseNode(Node):  # type: ignore[misc]
         if self._failure:
             raise self._failure
         self._ticks += 1
+        self._served += 1
         for period, job in list(self._jobs):
             if self._ticks % period == 0:
                 job()

@@ -1,5 +1,6 @@
 """beamformer_node: the sound from one direction."""
 
+import logging
 from collections import deque
 from typing import Any
 
@@ -19,6 +20,11 @@ from ghrtf_array.nodes.listening import ListeningNode
 from ghrtf_array.nodes.options import StepOptions, WireOptions
 from ghrtf_array.transforms import stamp_ns
 
+_log = logging.getLogger(__name__)
+
+_ADRIFT = "No directions come from doa_node, so the beam follows nobody. Start it, or set look."
+_PATIENCE = 4.0
+"""In seconds. DDS can take 3 to connect two nodes."""
 _BLOCK_NS = BLOCK_HOPS * HOP_SECONDS * 1e9
 _MOST_DIRECTIONS = 10_000
 
@@ -45,8 +51,11 @@ class BeamformerNode(ListeningNode):
         self.subscribe(Vector3Stamped, "doa", self._hear, AUDIO_DEPTH)
         self.subscribe(Vector3Stamped, "look_direction", self._obey, 10)
         self._in_step = self.parameters[StepOptions].in_step
+        self.subscribe(PointCloud2, "sources", self._note_estimate, AUDIO_DEPTH)
+        self._has_warned = False
+        self._unguided = 0.0
+        """The seconds of audio since the last estimate."""
         if self._in_step:
-            self.subscribe(PointCloud2, "sources", self._note_estimate, AUDIO_DEPTH)
             self.every(TICK, self._release)
         self.start()
 
@@ -54,11 +63,30 @@ class BeamformerNode(ListeningNode):
         if piece.restarts:
             self._held.clear()
         self._held.append(piece)
+        self._unguided += len(piece.samples) / self.sample_rate
         self._release()
+
+    def condition(self) -> tuple[list[str], dict[str, object]]:
+        is_adrift = self._is_adrift()
+        if is_adrift and not self._has_warned:
+            _log.warning("%s", _ADRIFT)
+        self._has_warned = is_adrift
+        return [_ADRIFT] * is_adrift, {}
 
     def publish(self, heard: Heard) -> None:
         if len(heard.beam.samples):
             self._output.publish(self.stamp_at(heard.beam.time), heard.beam.samples)
+
+    def _is_adrift(self) -> bool:
+        """A killed node stays in the graph for a while, but its estimates stop at once."""
+        is_steered = self.parameters[BeamOptions].look or self._order.is_held
+        if is_steered or self._unguided < _PATIENCE:
+            return False
+        # Another package's localiser may publish doa alone, and only while somebody speaks.
+        ours, any_at_all = (
+            self.count_publishers(self.resolve_topic_name(topic)) for topic in ("sources", "doa")
+        )
+        return bool(ours or not any_at_all)
 
     def _release(self) -> None:
         """Listen to the audio that is held; if in step, only as far as doa_node has come."""
@@ -102,6 +130,7 @@ class BeamformerNode(ListeningNode):
         self._release()
 
     def _note_estimate(self, cloud: Any) -> None:
+        self._unguided = 0.0
         self._estimated_ns = stamp_ns(cloud.header.stamp)
         self._found_ns = self._estimated_ns if cloud.width else self._found_ns
         self._release()

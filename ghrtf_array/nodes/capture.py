@@ -1,5 +1,7 @@
 """capture_node: audio from a device, stamped."""
 
+import logging
+import threading
 from functools import partial
 
 from ghrtf_array.audio.capture import Capture, CaptureOptions
@@ -7,15 +9,25 @@ from ghrtf_array.audio.stream import MAX_CHANNELS, PLAYBACK_PREFIX, mapped_chann
 from ghrtf_array.listen.orientation import array_frame
 from ghrtf_array.nodes.audio_output import AudioOutput
 from ghrtf_array.nodes.base import BaseNode
-from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
-from ghrtf_array.nodes.options import ROBOT_PARAMETERS, ArrayOptions, EchoOptions, WireOptions
+from ghrtf_array.nodes.diagnostics import PAUSED, Diagnostics, Recent, Report
+from ghrtf_array.nodes.options import (
+    ROBOT_PARAMETERS,
+    UNNAMED_ARRAY,
+    ArrayOptions,
+    EchoOptions,
+    PauseOptions,
+    WireOptions,
+)
+from ghrtf_array.nodes.pause import PauseSwitch
+
+_log = logging.getLogger(__name__)
 
 
 class CaptureNode(BaseNode):
     """Publishes `audio_stamped` and `audio_info`, and the same under `playback/` for a loopback."""
 
     def __init__(self) -> None:
-        classes = (ArrayOptions, CaptureOptions, EchoOptions, WireOptions)
+        classes = (ArrayOptions, CaptureOptions, EchoOptions, PauseOptions, WireOptions)
         super().__init__("capture_node", *classes, others=ROBOT_PARAMETERS)
         array, options = self.parameters[ArrayOptions], self.parameters[CaptureOptions]
         channels, model = options.channels, None
@@ -41,13 +53,21 @@ class CaptureNode(BaseNode):
         self._playback = (
             output(channels=len(loopback), prefix=PLAYBACK_PREFIX) if loopback else None
         )
-        self._delay_ns = 0
+        self._delay_ns: int | None = None
         self._overflows = Recent()
         Diagnostics(self, options.device or "default device", self._report)
-        self.work(self._publish)
+        self._is_array_unnamed = bool(model and not array.array)
+        self._switch = PauseSwitch(self)
+        self.work(lambda: self._switch.run(self._publish))
 
-    def _publish(self) -> None:
-        for block in self._capture.blocks(self.stopping):
+    def close(self) -> bool:
+        self._switch.stop()
+        return super().close()
+
+    def _publish(self, interrupt: threading.Event) -> None:
+        for block in self._capture.blocks(interrupt):
+            if self._is_array_unnamed and self._delay_ns is None:
+                _log.warning("%s", UNNAMED_ARRAY)
             if self._playback:  # First, so that the microphones need not wait for it.
                 self._playback.publish(block.stamp_ns, block.samples[:, self._microphones :])
             self._output.publish(block.stamp_ns, block.samples[:, : self._microphones])
@@ -60,8 +80,14 @@ class CaptureNode(BaseNode):
             "overflows": capture.overflows,
             "lost_s": f"{capture.lost_seconds:.3f}",
             "interruptions": capture.interruptions,
-            "delay_ms": f"{self._delay_ns / 1e6:.1f}",
+            "delay_ms": f"{(self._delay_ns or 0) / 1e6:.1f}",
         }
         overflowed = self._overflows.rose(capture.overflows)
-        warnings = [overflowed and "An overflow lost audio.", capture.clock.problem]
+        if self._switch.is_paused:
+            return Report(None, [PAUSED], figures)
+        warnings = [
+            overflowed and "An overflow lost audio.",
+            capture.clock.problem,
+            self._is_array_unnamed and UNNAMED_ARRAY,
+        ]
         return Report(capture.problem, [each for each in warnings if each], figures)

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from ghrtf_array.nodes.base import TICK, BaseNode
 from ghrtf_array.nodes.messages import header
 
+PAUSED = "Capture is paused."
 _PERIOD = 1.0
 _LINGER = 5.0
 

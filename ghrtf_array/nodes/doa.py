@@ -1,6 +1,7 @@
 """doa_node: the directions of sound sources."""
 
 from geometry_msgs.msg import Vector3Stamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
@@ -14,6 +15,8 @@ from ghrtf_array.nodes.options import MarkerOptions
 from ghrtf_array.nodes.scene import array_transforms, head_markers, source_markers
 
 _DEPTH = 100
+# RViz's display is transient local, for design_node's sake, and would not match a volatile topic.
+_MARKERS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class DoaNode(ListeningNode):
@@ -25,7 +28,7 @@ class DoaNode(ListeningNode):
         super().__init__("doa_node", {"locate": LocateOptions}, MarkerOptions)
         self._doa = self.publisher(Vector3Stamped, "doa", _DEPTH)
         self._sources = self.publisher(PointCloud2, "sources", _DEPTH)
-        self._markers = self.publisher(MarkerArray, "markers")
+        self._markers = self.publisher(MarkerArray, "markers", _MARKERS)
         transforms = array_transforms(self.model, self.orientation.mount, self.now_ns())
         self.publisher(TFMessage, "/tf_static", LATCHED).publish(transforms)
         mesh = self.parameters[MarkerOptions].head_mesh

@@ -55,6 +55,8 @@ class Feed:
         """Why the audio cannot be used, if it cannot."""
         self.gaps = self.restarts = 0
         self.missing_seconds = self.dropped_seconds = 0.0
+        self.expects_gap = False
+        """Whether the next gap is a pause, and so no loss."""
         self.behind = 0.0
         """The seconds of audio that wait behind the piece that was last given out."""
         self._microphones, self._loopback = microphones, tuple(loopback)
@@ -177,10 +179,12 @@ class Feed:
         if self.timeline.frames:
             self.restarts += 1
             self._warn("restart", "Time has jumped back, so listening starts afresh.")
-        self.timeline = LiveTimeline(sample_rate, stamp_ns)
+        self.timeline, self.expects_gap = LiveTimeline(sample_rate, stamp_ns), False
 
     def _count_gap(self, seconds: float) -> None:
-        if seconds:
+        if seconds and self.expects_gap:
+            self.expects_gap = False
+        elif seconds:
             self.gaps += 1
             self.missing_seconds += seconds
             self._warn("gap", f"The stamps show a gap of {1000 * seconds:.0f} ms in the audio.")

@@ -19,12 +19,13 @@ from ghrtf_array.listen.pipeline import Heard, Listener
 from ghrtf_array.nodes.audio_input import AudioInput
 from ghrtf_array.nodes.base import BaseNode
 from ghrtf_array.nodes.cleaner import Cleaner
-from ghrtf_array.nodes.diagnostics import Diagnostics, Recent, Report
+from ghrtf_array.nodes.diagnostics import PAUSED, Diagnostics, Recent, Report
 from ghrtf_array.nodes.feed import Feed, Piece
 from ghrtf_array.nodes.noise_services import NoiseServices
 from ghrtf_array.nodes.options import (
     CLEANED_PREFIX,
     ROBOT_PARAMETERS,
+    UNNAMED_ARRAY,
     ArrayOptions,
     EchoOptions,
     FeedOptions,
@@ -77,6 +78,9 @@ class ListeningNode(BaseNode, ABC):
         self.sample_rate = self.feed.sample_rate or _USUAL_RATE
         self.listener = self.new_listener(self.sample_rate)
         self._refusal: str | None = None
+        # A replay or a simulation may well be of the bundled head.
+        is_live = not (echo.replayed or self.is_simulated)
+        self._is_array_unnamed = self.is_first and is_live and not array.array
         self._follows_tf = False
         self._losses = Recent()
         self._delay_ns = 0
@@ -144,6 +148,8 @@ class ListeningNode(BaseNode, ABC):
         Diagnostics(self, self.frame, lambda: self._report(audio))
         source = self.parameters[ArrayOptions].array or "the bundled head"
         _log.info("Ready, with the %d microphones of %s.", self.model.microphones, source)
+        if self._is_array_unnamed:
+            _log.warning("%s", UNNAMED_ARRAY)
 
     def _add_transforms(self, static: bool, message: Any) -> None:
         for transform in message.transforms:
@@ -202,6 +208,7 @@ class ListeningNode(BaseNode, ABC):
             *([] if self._is_muted() else health.problems),
             self._losses.rose(feed.missing_seconds + feed.dropped_seconds) and "Audio was lost.",
             self.orientation.problem,
+            self._is_array_unnamed and UNNAMED_ARRAY,
         ]
         figures = {
             "levels_dbfs": ",".join(f"{level:.1f}" for level in health.levels),
@@ -218,6 +225,7 @@ class ListeningNode(BaseNode, ABC):
         own_warnings, own_figures = self.condition()
         echo_warnings, echo_figures = self._cleaner.condition() if self._cleaner else ([], {})
         found = [each for each in warnings if each] + own_warnings + echo_warnings
+        found = [PAUSED] if audio.is_paused else found
         return Report(error, found, figures | own_figures | echo_figures)
 
 

@@ -16,20 +16,28 @@ from ghrtf_array.transforms import Mount
 
 CLEANED_PREFIX = "cleaned/"
 """Of the topics that hold the microphones without the robot's voice."""
+PAUSED_TOPIC = "capture_paused"
+UNNAMED_ARRAY = (
+    "No array is set, so this is the bundled head's model, which fits no other microphones. "
+    "Set array to your array.sofa, or to bundled."
+)
 
 
 @dataclass(frozen=True)
 class ArrayOptions(Options):
     """Which array this is."""
 
-    array: Path | None = option(None, "The model, array.sofa. By default, the bundled head's.")
+    array: Path | None = option(
+        None, "The model, array.sofa, or bundled for the bundled head's, which is the default."
+    )
     frame: str | None = option(
         None, "The robot's link that the model's positions are in. By default, the one it names."
     )
 
     def model(self) -> ArrayModel:
         """Read the model."""
-        return read_model(self.array or bundled_file("data/array.sofa"))
+        named = self.array if self.array != Path("bundled") else None
+        return read_model(named or bundled_file("data/array.sofa"))
 
     def mount(self, model: ArrayModel | None) -> Mount:
         """Return the head's link, and how the model's frame lies in it."""
@@ -45,6 +53,13 @@ class WireOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         pcm_format(self.sample_format)
+
+
+@dataclass(frozen=True)
+class PauseOptions(Options):
+    """How capture begins."""
+
+    start_paused: bool = option(False, "Leave the device closed until the pause service resumes.")
 
 
 @dataclass(frozen=True)
@@ -189,6 +204,7 @@ ROBOT_PARAMETERS = frozenset(
         *(ArrayOptions, WireOptions, FeedOptions, ListenOptions, MarkerOptions, ReplayOptions),
         *(
             EchoOptions,
+            PauseOptions,
             PeerOptions,
             StepOptions,
             CaptureOptions,

@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ghrtf_array.errors import InputError, fail
+from ghrtf_array.errors import InputError, fail, missing_library
 
 if TYPE_CHECKING:
     from ghrtf_array.nodes.base import BaseNode
@@ -35,6 +35,8 @@ def run(module: str, node_class: str, *, one_thread: bool = True) -> int:
         return _spin(_load(module, node_class), lambda: bool(signals))
     except (InputError, OSError) as error:
         return fail(Path(sys.argv[0]).stem, error)
+    except ModuleNotFoundError as error:
+        return fail(Path(sys.argv[0]).stem, missing_library(error))
 
 
 def _load(module: str, node_class: str) -> Callable[[], BaseNode]:
@@ -73,7 +75,7 @@ def _spin(make_node: Callable[[], BaseNode], signalled: Callable[[], bool]) -> i
     _settle_memory()
     try:
         while node.status is None and not signalled():
-            executor.spin_once()
+            node.spin_once(executor)
     except (InputError, OSError) as error:
         node.finish(fail(Path(sys.argv[0]).stem, error))
     finally:
@@ -100,5 +102,6 @@ capture_node = partial(run, "ghrtf_array.nodes.capture", "CaptureNode")
 doa_node = partial(run, "ghrtf_array.nodes.doa", "DoaNode")
 beamformer_node = partial(run, "ghrtf_array.nodes.beamformer", "BeamformerNode")
 voices_node = partial(run, "ghrtf_array.nodes.voices", "VoicesNode")
-replay_node = partial(run, "ghrtf_array.nodes.replay", "ReplayNode")
-design_node = partial(run, "ghrtf_array.nodes.designer", "DesignNode", one_thread=False)
+directions_node = partial(run, "ghrtf_array.nodes.directions", "DirectionsNode")
+replay_node = partial(run, "ghrtf_array.nodes.workstation.replay", "ReplayNode")
+design_node = partial(run, "ghrtf_array.nodes.workstation.designer", "DesignNode", one_thread=False)

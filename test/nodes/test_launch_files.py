@@ -34,6 +34,7 @@ CLASSES = {
         options.ArrayOptions,
         CaptureOptions,
         options.EchoOptions,
+        options.PauseOptions,
         options.WireOptions,
     ),
     "replay_node": (options.ArrayOptions, InputOptions, options.ReplayOptions),
@@ -62,13 +63,13 @@ def launched(graph, file, **arguments):
 
 
 def test_these_tests_know_every_shipped_file():
-    assert {path.name for path in [*CONFIG.iterdir(), *(SHARE / "launch").iterdir()]} == {
+    assert {path.name for path in [*CONFIG.iterdir(), *(SHARE / "launch").glob("*.*")]} == {
         *(f"{name}.launch.xml" for name in ("design", "record", "replay", "robot")),
         *(
             f"{name}.yaml"
             for name in ("bundled_head", "design", "replay", "respeaker_usb", "robot")
         ),
-        *("respeaker_usb.csv", "sources.rviz"),
+        *("respeaker_usb.csv", "sources.rviz", "on_failure.py"),
     }
 
 
@@ -98,7 +99,7 @@ def test_arguments_replace_the_file_only_when_they_are_given(graph):
 
 @pytest.mark.ros
 def test_the_design_launch_file_passes_its_arguments(graph):
-    design = pytest.importorskip("ghrtf_array.nodes.designer", exc_type=ImportError)
+    design = pytest.importorskip("ghrtf_array.nodes.workstation.designer", exc_type=ImportError)
     from ghrtf_array.design.options import DesignFiles, SearchOptions
 
     (node,) = read_launch("design.launch.xml", head="my head.stl", mics="4,6").nodes
@@ -131,6 +132,8 @@ def test_rviz_is_given_a_configuration_that_shows_the_markers():
     displays = yaml.safe_load((CONFIG / "sources.rviz").read_text())["Visualization Manager"]
     topics = {d["Class"]: d["Topic"]["Value"] for d in displays["Displays"] if "Topic" in d}
     assert topics == {"rviz_default_plugins/MarkerArray": "markers"}
+    policies = {d["Topic"]["Durability Policy"] for d in displays["Displays"] if "Topic" in d}
+    assert policies == {"Transient Local"}
 
 
 @pytest.mark.ros
@@ -138,10 +141,11 @@ def test_the_bundled_head_preset_runs(graph, cards):
     from visualization_msgs.msg import MarkerArray
 
     cards.add("Interface", 10)
-    markers = graph.record(MarkerArray, "markers")
+    markers = graph.record(MarkerArray, "markers", latched=True)  # As RViz does.
     beam = graph.record(messages.AudioDataStamped, "beam/audio_stamped")
-    graph.launch("robot.launch.xml", cards.env, config=CONFIG / "bundled_head.yaml")
+    nodes = graph.launch("robot.launch.xml", cards.env, config=CONFIG / "bundled_head.yaml")
     graph.wait(lambda: pcm(beam).any())
+    assert not any(node.lines("No array is set") for node in nodes.values())
     mesh = graph.wait(lambda: [m for a in markers for m in a.markers if m.ns == "head"])[
         0
     ].mesh_resource

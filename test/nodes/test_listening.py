@@ -178,11 +178,24 @@ def test_mp3_and_the_other_audio_common_msgs_get_a_remedy(graph, sphere_sofa):
     assert node.stop() == 0
 
 
-def test_a_node_that_falls_behind_drops_old_audio_and_says_so(graph, sphere_sofa):
-    both, microphones = Listeners(graph, sphere_sofa), Microphones(graph)
+def test_internals_that_have_changed_are_told_from_other_errors(graph):
+    from ghrtf_array.nodes.polling import PollingError, Waiter, take_all
+
+    publisher = graph.publisher(geometry.Vector3Stamped, "doa")
+    with pytest.raises(PollingError, match="rclpy has changed"):
+        take_all(publisher)
+    with pytest.raises(PollingError, match="rclpy has changed"):
+        Waiter(graph.node.context).wait(publisher, 0)
+
+
+@pytest.mark.parametrize("no_polling", ["", "1"], ids=["polling", "executor"])
+def test_a_node_that_falls_behind_drops_old_audio_and_says_so(graph, sphere_sofa, no_polling):
+    both = Listeners(graph, sphere_sofa, env={"GHRTF_NO_POLLING": no_polling})
+    microphones = Microphones(graph)
     microphones.describe()
     both.connect(microphones)
-    both.hear(microphones, heard(SOUND, 0))
+    assert error(both.hear(microphones, heard(SOUND, 0))[0], 0) < 2
+    assert bool(both.nodes[1].lines("through the executor")) == bool(no_polling)
     assert graph.set_parameter("beamformer_node", "max_delay", 0.2).successful
     node = both.nodes[1]
     node.send_signal(signal.SIGSTOP)

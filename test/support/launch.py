@@ -14,6 +14,9 @@ _ATTRIBUTES = {
     "node": {"pkg", "exec", "name", "namespace", "output", "args", "if", "unless"},
     "param": {"name", "value", "type", "from"},
     "remap": {"from", "to"},
+    "env": {"name", "value"},
+    "group": {"scoped", "forwarding"},
+    "keep": {"name", "value"},
     "include": {"file", "if", "unless"},
     "executable": {"cmd", "output", "if", "unless"},
 }
@@ -30,18 +33,37 @@ class Launch:
     nodes: list = field(default_factory=list)
     commands: list = field(default_factory=list)
     """Other packages' programs, as lists of words. They are never started."""
+    values: dict = field(default_factory=dict)
+    """The arguments that a parent launch file would be left with."""
 
 
 def read_launch(file, **arguments):
     """Return what `ros2 launch ghrtf_array FILE name:=value ...` would start."""
-    root = ElementTree.parse(SHARE / "launch" / file).getroot()
-    assert root.tag == "launch"
-    unknown = set(arguments) - {arg.get("name") for arg in root.findall("arg")}
+    root = _root(SHARE / "launch" / file)
+    unknown = set(arguments) - {arg.get("name") for arg in root.iter("arg")}
     assert not unknown, f"{file} has no arguments {unknown}"
-    values, launch = {name: str(value) for name, value in arguments.items()}, Launch()
-    for element in root:
+    launch = Launch(values={name: str(value) for name, value in arguments.items()})
+    _visit(root, launch.values, launch)
+    return launch
+
+
+def _root(file):
+    root = ElementTree.parse(file).getroot()
+    assert root.tag == "launch"
+    return root
+
+
+def _visit(elements, values, launch):
+    for element in elements:
         get = _attributes(element, values)
         if not _truth(get.get("if", "true")) or _truth(get.get("unless", "false")):
+            continue
+        if element.tag == "group":
+            assert _truth(get.get("scoped", "true"))
+            kept = [_attributes(keep, values) for keep in element.findall("keep")]
+            inner = dict(values) if _truth(get.get("forwarding", "true")) else {}
+            inner |= {keep["name"]: keep["value"] for keep in kept}
+            _visit([child for child in element if child.tag != "keep"], inner, launch)
             continue
         children = [(child.tag, _attributes(child, values)) for child in element]
         if element.tag == "arg":
@@ -49,16 +71,17 @@ def read_launch(file, **arguments):
             if get["name"] not in values:
                 values[get["name"]] = get["default"]
         elif element.tag == "include":
-            inner = read_launch(Path(get["file"]), **{a["name"]: a["value"] for _, a in children})
-            launch.nodes += inner.nodes
-            launch.commands += inner.commands
+            assert Path(get["file"]).is_file(), get["file"]
+            values |= {arg["name"]: arg["value"] for _, arg in children}
+            # What follows a node's failure is left to the tests under the real launcher.
+            if Path(get["file"]).name != "on_failure.py":
+                _visit(_root(get["file"]), values, launch)
         elif element.tag == "executable":
             launch.commands.append(get["cmd"])
         elif get["pkg"] != "ghrtf_array":
             launch.commands.append([get["exec"], *get.get("args", [])])
         else:
-            launch.nodes.append(_node(get, children))
-    return launch
+            launch.nodes.append(_node(get, [each for each in children if each[0] != "env"]))
 
 
 def _node(get, children):
@@ -69,8 +92,8 @@ def _node(get, children):
         if tag == "remap":
             words += ["-r", f"{child['from']}:={child['to']}"]
         elif "from" in child:
-            assert Path(child["from"]).is_file(), child["from"]
-            words += ["--params-file", child["from"]]
+            # The launcher only warns of a missing file.
+            words += ["--params-file", child["from"]] * Path(child["from"]).is_file()
         else:
             assert child.get("type", "str") == "str"
             is_text = "type" in child or not child["value"]

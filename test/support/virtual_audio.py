@@ -102,6 +102,11 @@ class VirtualDevice:
     def resume(self):
         self._server.send_signal(signal.SIGCONT)
 
+    def listeners(self):
+        """Return how many streams are capturing, as the server sees it."""
+        command = ["pactl", "list", "short", "source-outputs"]
+        return len(subprocess.check_output(command, env={**os.environ, **self.env}).splitlines())
+
     def play(self, samples) -> subprocess.Popen:
         """Start to play (frames, channels) of int16, or of floats from -1 to 1."""
         if samples.dtype != np.int16:

@@ -41,7 +41,7 @@ from ghrtf_array.nodes.options import (
     EchoOptions,
     ReplayOptions,
 )
-from ghrtf_array.nodes.results import Results
+from ghrtf_array.nodes.workstation.results import Results
 from ghrtf_array.recordings.inputs import array_channels, open_audio, picked_channels
 from ghrtf_array.recordings.playback import Playback, open_playback
 from ghrtf_array.transforms import Mount, quaternion

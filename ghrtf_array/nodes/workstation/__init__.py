@@ -1,0 +1,1 @@
+"""The nodes that need the workstation's libraries."""
