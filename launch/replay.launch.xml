@@ -39,7 +39,7 @@
       <param name="if_set.fixed_frame" value="$(var fixed_frame)" type="str"/>
     </node>
     <!-- Here a late answer is better than none, so the nodes are told to drop nothing.
-         They end by themselves, because Humble's launch XML has no on_exit. -->
+         They end by themselves once replay_node has. -->
     <node pkg="ghrtf_array" exec="doa_node" namespace="$(var namespace)" output="screen">
       <env name="GHRTF_ON_FAILURE" value="fail"/>
       <param from="$(var config)"/>
