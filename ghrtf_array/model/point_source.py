@@ -4,10 +4,10 @@ They are relative to the source's free field at the model's centre, so they tend
 away. `Curvature` is cheap, and exact in open air. `PointSources` is exact around a body too.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.special import spherical_jn, spherical_yn
 
 from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats
@@ -93,20 +93,21 @@ class PointSources:
         harmonics = real_harmonics(directions, int(self._degrees.max()))
         unique, which = np.unique(distances.round(3), return_inverse=True)
         # Only the change is taken from the series, so that its truncation costs little.
-        for degree in range(1, self._degrees.max() + 1):
+        for degree, gains in enumerate(self._gains(unique), 1):
             rows = slice(degree**2, (degree + 1) ** 2)
             part = harmonics[:, rows] @ self._coefficients[:, rows]
-            plane += part * (self._gains(degree, unique) - 1)[:, which, None]
+            plane += part * (gains - 1)[:, which, None]
         return plane
 
-    def _gains(self, degree: int, distances: Floats) -> Complexes:
-        """Return (frequencies, distances): h_n(k r) / h_0(k r), scaled to tend to 1 far away."""
-        gains = np.ones((len(self._wavenumbers), len(distances)), complex)
-        needed = self._degrees >= degree
-        size = np.outer(self._wavenumbers[needed], distances)
-        outgoing = spherical_jn(degree, size) - 1j * spherical_yn(degree, size)
-        gains[needed] = outgoing * size * np.exp(1j * size) / 1j ** (degree + 1)
-        return np.where(np.abs(gains) < _MOST_GAIN, gains, 1)
+    def _gains(self, distances: Floats) -> Iterator[Complexes]:
+        """Yield (frequencies, distances) from n = 1: h_n(k r) / h_0(k r), tending to 1 far away."""
+        step = -1j / np.outer(self._wavenumbers, distances)
+        below = gains = np.ones_like(step)
+        for degree in range(1, self._degrees.max() + 1):
+            # The Hankel functions' upward recurrence is stable. What is not needed stops growing.
+            needed = (self._degrees >= degree)[:, None]
+            below, gains = gains, np.where(needed, below + (2 * degree - 1) * step * gains, 1)
+            yield np.where(np.abs(gains) < _MOST_GAIN, gains, 1).astype(np.complex64)
 
     @cached_property
     def _coefficients(self) -> Complexes | None:
