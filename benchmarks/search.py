@@ -1,7 +1,7 @@
 """The default search beside the paper's genetic algorithm, and beside trying every array.
 
     python benchmarks/search.py head HEAD.stl HEAD.stl
-    python benchmarks/search.py head --elements 1500 --mics 2,5
+    python benchmarks/search.py head --elements 1500 --mics 2,5 --objective wideband
 
 Each head has x forward and z up, and the default constraints. Annealing may score as many
 different arrays as ten genetic runs did together, and then only as many as one run may. The last
@@ -11,7 +11,7 @@ head also serves the exhaustive search and the timing, which is CPU time.
 import argparse
 import itertools
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,28 +20,29 @@ from ghrtf_array.bem import solve_job
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
-from ghrtf_array.design.goal import exact_ranks, make_goal, rank_table
-from ghrtf_array.design.options import GoalOptions, PlacementOptions
+from ghrtf_array.design.goal import exact_ranks, make_goal
+from ghrtf_array.design.objectives import OBJECTIVES
+from ghrtf_array.design.options import GoalOptions, PlacementOptions, SearchOptions
 from ghrtf_array.design.problem import Choice, Pool, Problem
-from ghrtf_array.design.search import anneal, default_evaluations
+from ghrtf_array.design.search import anneal
 from ghrtf_array.mesh.options import HeadOptions
 
 GENETIC_RUNS = 10
 
 
 class Head:
-    def __init__(self, path: str, elements: int | None) -> None:
+    def __init__(self, path: str, elements: int | None, objective: str) -> None:
         self.name = Path(path).stem
-        self.database = solve_job.Head(
-            path, HeadOptions(), SolveOptions(elements=elements)
-        ).database()
-        self.goal = make_goal(GoalOptions(), self.database.frequencies)
-        self.table = rank_table(self.database, self.goal)
+        options = SolveOptions(elements=elements)
+        self.database = solve_job.Head(path, HeadOptions(), options).whole_band()
+        self.goal = make_goal(GoalOptions(), np.array(options.frequencies))
+        self.table = OBJECTIVES[objective](self.database, self.goal)
         self.constraints = Constraints(self.database.surface, PlacementOptions())
 
-    def best_rank(self, problem: Problem, choices: Iterable[Choice]) -> float:
+    def best_rank(self, problem: Problem, choices: Sequence[Choice]) -> float:
         arrays = np.array([problem.elements(choice) for choice in choices])
-        return exact_ranks(self.database, self.goal, arrays).max()
+        ranks = exact_ranks(self.database, self.goal, arrays, self.table.exact)
+        return (ranks * [problem.solidity(choice) for choice in choices]).max()
 
 
 def row(*cells: object) -> None:
@@ -87,7 +88,7 @@ def against_exhaustive(head: Head, microphones: int, positions: int) -> None:
 def default_cost(head: Head, microphones: int) -> None:
     (problem,) = head.constraints.problems(microphones)
     start = time.process_time()
-    found = anneal(problem, head.table, default_evaluations(microphones))
+    found = anneal(problem, head.table, head.table.evaluations(microphones))
     seconds = time.process_time() - start
     rank = head.best_rank(problem, found.shortlist)
     row(head.name, microphones, found.evaluations, rank, f"{seconds:.1f}")
@@ -97,13 +98,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("heads", nargs="+", metavar="HEAD")
     parser.add_argument("--elements", type=int)
+    parser.add_argument("--objective", choices=OBJECTIVES, default=SearchOptions.objective)
     parser.add_argument("--mics", default="2,3,5,10")
     parser.add_argument("--seed", type=int, default=0, help="for annealing")
     arguments = parser.parse_args()
 
     heading("Head", "Mics", "Evaluations", "GA mean", "GA best", "Annealing", "With 1,820")
     for path in arguments.heads:
-        head = Head(path, arguments.elements)
+        head = Head(path, arguments.elements, arguments.objective)
         for microphones in arguments.mics.split(","):
             against_genetic(head, int(microphones), arguments.seed)
     heading("Head", "Choice", "Arrays", "Optimum", "Annealing", "Evaluations")

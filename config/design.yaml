@@ -31,7 +31,9 @@
     allow: ""               # By default, anywhere.
     seat_diameter: 0.01     # The nearly flat seat that a microphone needs.
     seat_depth: 0.006       # The depth of head that it needs behind it.
-    allow_underside: false  # The underside of the neck.
+    allow_neck: false       # A neck, and the band where the head meets the body.
+    allow_underside: false  # All that, and the underside too.
+    allow_covered: false    # Surface that the robot's other links cover.
     allow_invented: false   # Surface that was added to close gaps in the CAD.
 
     # The sounds that matter. Angles are in degrees.
@@ -43,6 +45,7 @@
     weighting: flat         # Or speech.
 
     # The search
+    objective: per-frequency  # Or wideband, the paper's.
     search: anneal          # Or genetic, the paper's.
     evaluations: ""         # The most arrays to try. By default, it depends on mics.
     seed: 0

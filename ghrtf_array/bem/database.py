@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
+from ghrtf_array.bem.interpolation import FrequencyInterpolator
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.mesh.surface import Surface, shortest_wavelength
 from ghrtf_array.model.harmonics import real_harmonics
@@ -101,6 +102,14 @@ class Database:
         parallel_map(fill, range(len(chosen)))
         return result
 
+    def pressure_at(
+        self, frequencies: Floats, directions: Floats, elements: Indices | None = None
+    ) -> Complexes:
+        """Return `pressure` at any `frequencies` in Hz, read between the solved ones if need be."""
+        transit = self.surface.radius / self.speed_of_sound
+        interpolate = FrequencyInterpolator(self.frequencies, frequencies, transit)
+        return interpolate(self.pressure(directions, elements, interpolate.indices))
+
 
 def fingerprint(surface: Surface, options: SolveOptions) -> str:
     """Return a digest of all that determines a database."""
@@ -115,9 +124,16 @@ def fingerprint(surface: Surface, options: SolveOptions) -> str:
 
 
 def point_pressure(
-    database: Database, points: Floats, hosts: Indices, directions: Floats
+    database: Database,
+    points: Floats,
+    hosts: Indices,
+    directions: Floats,
+    frequencies: Floats | None = None,
 ) -> Complexes:
-    """Return pressure (frequencies, directions, points) at `points` (n, 3) on elements `hosts`."""
+    """Return pressure (frequencies, directions, points) at `points` (n, 3) on elements `hosts`.
+
+    By default the frequencies are the solved ones.
+    """
     stencils = [_stencil(database.surface, *pair) for pair in zip(points, hosts, strict=True)]
 
     def at_points(values: Floats) -> Floats:
@@ -128,8 +144,9 @@ def point_pressure(
         replace(each, coefficients=at_points(each.coefficients)) if each.dense else each
         for each in database.solutions
     )
-    return replace(database, basis=at_points(database.basis), solutions=solutions).pressure(
-        directions
+    points_only = replace(database, basis=at_points(database.basis), solutions=solutions)
+    return points_only.pressure_at(
+        database.frequencies if frequencies is None else frequencies, directions
     )
 
 

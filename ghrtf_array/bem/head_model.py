@@ -2,20 +2,18 @@
 
 import dataclasses
 import logging
+from functools import partial
 
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bem.database import point_pressure
-from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import cached_database
+from ghrtf_array.bem.database import Database, point_pressure
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.closest import closest_points
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.model import ideal as array_models
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.geometry import Microphones
-from ghrtf_array.progress import Progress, no_progress
+from ghrtf_array.model.ideal import sampled_model
 
 _log = logging.getLogger(__name__)
 
@@ -24,32 +22,22 @@ _SAME_POINT = 1e-4
 _BETTER_FIT = 0.001
 
 
-def head_model(
-    surface: Surface, positions: Floats, options: SolveOptions, progress: Progress = no_progress
-) -> ArrayModel:
-    """Return the model, from 0 to 8 kHz, of the points of `surface` nearest to `positions` (n, 3).
+def head_model(database: Database, positions: Floats) -> ArrayModel:
+    """Return the model of the surface's points nearest to `positions` (n, 3).
 
-    The solve does not depend on the positions, and is cached: a second array costs little.
+    The database is one of `whole_band_database`, and the model runs from 0 to 8 kHz.
     """
+    surface = database.surface
     nearest = closest_points(surface, positions)
-    speed = options.sound_speed
-    whole_band = dataclasses.replace(
-        options,
-        top_frequency=array_models.SAMPLE_RATE / 2,
-        frequency_step=array_models.frequency_step(surface.radius, speed),
-    )
-    database = cached_database(surface, whole_band, progress)
-    model = array_models.sampled_model(
-        lambda directions, _: point_pressure(
-            database, nearest.points, nearest.elements, directions
-        ),
+    model = sampled_model(
+        partial(point_pressure, database, nearest.points, nearest.elements),
         nearest.points,
         centre=surface.centre,
         radius=surface.radius,
-        speed_of_sound=speed,
+        speed_of_sound=database.speed_of_sound,
         origin=f"boundary element solution on {len(surface)} elements",
     )
-    band = (0.0, float(round(database.trusted_frequency)))
+    band = (0.0, min(float(round(database.trusted_frequency)), model.band[1]))
     return dataclasses.replace(model, frame=surface.frame, mount=surface.mount, band=band)
 
 

@@ -6,7 +6,7 @@ from ghrtf_array.air import SPEED_OF_SOUND, speed_of_sound_at
 from ghrtf_array.errors import InputError
 from ghrtf_array.options import Options, option
 
-MAX_FREQUENCIES = 1000
+MAX_FREQUENCIES, MAX_FREQUENCY = 1000, 24000
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,9 @@ class SolveOptions(Options):
         " frequency or a larger body, to keep six to a wavelength.",
         limits=(100, 1e9),
     )
-    top_frequency: float = option(5000.0, "Highest frequency.", limits=(100, 24000), metavar="HZ")
+    top_frequency: float = option(
+        5000.0, "Highest frequency.", limits=(100, MAX_FREQUENCY), metavar="HZ"
+    )
     frequency_step: float = option(
         100.0, "Spacing of the frequencies, which start at 0.", limits=(1, 24000), metavar="HZ"
     )

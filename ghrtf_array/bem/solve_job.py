@@ -5,6 +5,7 @@ import dataclasses
 import fcntl
 import hashlib
 import logging
+import math
 import os
 import shutil
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from pathlib import Path
 from ghrtf_array.bem import database_file as storage
 from ghrtf_array.bem import memory
 from ghrtf_array.bem.database import Database, fingerprint
-from ghrtf_array.bem.options import SolveOptions
+from ghrtf_array.bem.options import MAX_FREQUENCY, SolveOptions
 from ghrtf_array.bem.solver import solve
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import PathLike, cache_folder, check_output
@@ -27,6 +28,7 @@ from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.mesh.prepare import prepare
 from ghrtf_array.mesh.surface import Surface, elements_needed, head_elements, shortest_wavelength
 from ghrtf_array.mesh.surface_file import read_surface, write_surface
+from ghrtf_array.model import ideal
 from ghrtf_array.options import option_specs
 from ghrtf_array.paths import user_path
 from ghrtf_array.progress import Progress, no_progress
@@ -52,6 +54,7 @@ class Head:
         if self.solved:
             _check_agrees(path, self.solved, head_options, options)
         self.options = self.solved.options if self.solved else options
+        self._whole_band: Database | None = None
 
     @cached_property
     def surface(self) -> Surface:
@@ -63,6 +66,35 @@ class Head:
     def database(self, progress: Progress = no_progress) -> Database:
         """Return the stored database, or else solve the surface once and cache it."""
         return self.solved or cached_database(self.surface, self.options, progress)
+
+    def whole_band(self, progress: Progress = no_progress) -> Database:
+        """Return a solve that serves both a design and its model: the stored one, if that can."""
+        needed = _whole_band_options(self.surface, self.options)
+        if (
+            self.solved
+            and self.solved.frequencies[-1] >= ideal.SAMPLE_RATE / 2
+            and self.options.frequency_step <= needed.frequency_step
+        ):
+            return self.solved
+        self._whole_band = self._whole_band or cached_database(self.surface, needed, progress)
+        return self._whole_band
+
+
+def whole_band_database(
+    surface: Surface, options: SolveOptions, progress: Progress = no_progress
+) -> Database:
+    """Return the cached solve at a model's frequencies, to 8 kHz or any higher top frequency.
+
+    They are close enough together for all others to be read between them.
+    """
+    return cached_database(surface, _whole_band_options(surface, options), progress)
+
+
+def _whole_band_options(surface: Surface, options: SolveOptions) -> SolveOptions:
+    step, top = ideal.frequency_step(surface.radius, options.sound_speed), ideal.SAMPLE_RATE / 2
+    if options.top_frequency > top:
+        top = min(step * math.ceil(options.top_frequency / step), MAX_FREQUENCY)
+    return dataclasses.replace(options, top_frequency=top, frequency_step=step)
 
 
 def solve_head(

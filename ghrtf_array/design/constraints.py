@@ -1,7 +1,7 @@
 """From what can be built to the sites that a search may choose among."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ghrtf_array.arrays import Floats, Indices, Mask
 from ghrtf_array.design.options import PlacementOptions
 from ghrtf_array.design.problem import Pool, Problem
-from ghrtf_array.design.regions import PanelReader, parse_region, too_sharp, underside
+from ghrtf_array.design.regions import PanelReader, neck, parse_region, too_sharp, underside
 from ghrtf_array.errors import InputError
 from ghrtf_array.mesh.closest import TriangleTree, wall_thickness
 from ghrtf_array.mesh.surface import Surface
@@ -20,6 +20,11 @@ _log = logging.getLogger(__name__)
 _MIRROR_TOLERANCE = 0.0015
 """How far from the surface, in metres, a site's mirror image may be."""
 _MOST_ON_MIDLINE = 3
+_THICKNESS = 0.25
+"""The least that a design should have, as a share of the RMS radius of the head."""
+_WHOLLY_COVERED = 0.95
+_NECK = "the neck, or too near the body (see allow_neck)"
+_COVERED = "covered by another link (see allow_covered)"
 
 
 class Constraints:
@@ -38,6 +43,7 @@ class Constraints:
         self._tree = TriangleTree(surface.triangles)
         self._fixed_points = np.array(list(self.fixed.values())).reshape(-1, 3)
         self._unfit = _unfit_elements(surface, options)
+        self._lift_defaults()
         self.exclusions = {**self._barred(surface.centroids), **self._unfit}
         """For each rule, in words, the elements that it rules out."""
         self._check_regions()
@@ -63,7 +69,9 @@ class Constraints:
                 f"symmetric cannot be met for {free} microphones: no allowed positions are "
                 f"{lacking}. Allow more of the head, change mics, or turn symmetric off."
             )
-        problems = [Problem([*self._fixed_pools(), *pools], spacing) for pools in layouts]
+        problems = [
+            Problem([*self._fixed_pools(), *pools], spacing, self.thickness) for pools in layouts
+        ]
         if roomy := [problem for problem in problems if problem.has_room(problem.most_spread[1])]:
             return roomy
         widest = max(problem.most_spread[1] for problem in problems)
@@ -71,6 +79,12 @@ class Constraints:
             f"A spacing of {spacing:g} m cannot be met: {count} microphones could be spread only "
             f"{widest:.3f} m apart on the allowed surface. Lower spacing or mics, or allow more."
         )
+
+    def sites(self, problems: Iterable[Problem]) -> Indices:
+        """Return the elements that are usable, and any others in these problems' pools."""
+        pools = {pool for problem in problems for pool in problem.pools}
+        used = [pool.elements.ravel() for pool in pools]
+        return np.unique(np.concatenate([np.flatnonzero(self.usable), *used]))
 
     def share(self, elements: Mask) -> float:
         """Return the share of the surface's area that these elements cover."""
@@ -80,6 +94,23 @@ class Constraints:
     def usable(self) -> Mask:
         """The elements that no rule excludes."""
         return self._permits(self.surface.centroids, np.arange(len(self.surface)))
+
+    @cached_property
+    def thickness(self) -> float:
+        """An array is nearly flat with less than this RMS distance from a plane, in metres."""
+        offsets = self.surface.centroids - self.surface.centre
+        squares = np.average(np.sum(offsets**2, axis=1), weights=self.surface.areas)
+        return _THICKNESS * float(np.sqrt(squares))
+
+    def _lift_defaults(self) -> None:
+        """An allowed region that lies wholly on the neck, or under cover, is meant to be used."""
+        soft = self._unfit.keys() & {_NECK, _COVERED}
+        others = np.any([self._unfit[name] for name in self._unfit.keys() - soft], axis=0)
+        for name in soft:
+            for region in self.allowed:
+                fit = region.contains(self.surface.centroids) & ~others
+                if fit.any() and self._unfit[name][fit].all():
+                    self._unfit[name] = self._unfit[name] & ~fit
 
     def _barred(self, points: Floats) -> dict[str, Mask]:
         barred = {f"keep_out {region.text}": region.contains(points) for region in self.keep_outs}
@@ -191,6 +222,13 @@ def _unfit_elements(surface: Surface, options: PlacementOptions) -> dict[str, Ma
     }
     if not options.allow_underside:
         unfit["the neck's underside"] = underside(surface)
+        if not options.allow_neck:
+            unfit[_NECK] = neck(surface)
+    if surface.covered is not None and not options.allow_covered:
+        if surface.covered.mean() < _WHOLLY_COVERED:
+            unfit[_COVERED] = surface.covered
+        else:
+            _log.warning("Other links cover all of the head. Is the shell another --link?")
     if not options.allow_invented:
         unfit["not in the CAD"] = surface.invented
     return unfit

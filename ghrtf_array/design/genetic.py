@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ghrtf_array.arrays import Indices
+from ghrtf_array.design.objectives import Objective
 from ghrtf_array.design.problem import Choice, Problem, SearchResult, Tally, moved
-from ghrtf_array.design.rank import RankTable
 from ghrtf_array.threads import one_blas_thread
 
 _POPULATION, _ELITE, _CROSSED = 20, 2, 14
@@ -26,7 +26,7 @@ EVALUATIONS = _POPULATION + 100 * _BORN
 @one_blas_thread()
 def genetic_search(
     problem: Problem,
-    table: RankTable,
+    table: Objective,
     evaluations: int = EVALUATIONS,
     seed: int = 0,
     target: float | None = None,

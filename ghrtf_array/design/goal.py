@@ -1,6 +1,7 @@
 """The directions and frequencies that a design serves, and the paper's weights W1 and W2."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.bem.database import Database
 from ghrtf_array.design.options import GoalOptions
-from ghrtf_array.design.rank import TOLERANCE, RankTable, array_rank
+from ghrtf_array.design.rank import array_rank, frequency_ranks
 from ghrtf_array.directions import (
     angle_between,
     from_angles,
@@ -19,8 +20,10 @@ from ghrtf_array.directions import (
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.doa.sector import Sector
 from ghrtf_array.options import read_numbers
-from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.threads import blocks, parallel_map
+
+Measure = Callable[[Complexes], float]
+"""Maps an array's GHRTFs (frequencies, directions, microphones) to its score."""
 
 _DIRECTION_SETS = {
     "sphere": (sphere_directions, 240),
@@ -45,8 +48,6 @@ class Goal:
     """(directions, 3)."""
     direction_weights: Floats
     """(directions,): the diagonal of W2."""
-    frequency_indices: Indices
-    """(frequencies,), into those that are on offer."""
     frequencies: Floats
     """(frequencies,), in Hz."""
     frequency_weights: Floats
@@ -60,6 +61,21 @@ class Goal:
     def rank(self, ghrtfs: Complexes) -> float:
         """Return the exact effective rank of W1 H W2."""
         return array_rank(self.weighted(ghrtfs))
+
+    @property
+    def frequency_shares(self) -> Floats:
+        """(frequencies,): each one's share of the weighted power. A constant tells nothing."""
+        powers = self.frequency_weights**2 * np.where(self.frequencies > 0, 1, 1e-12)
+        return powers / powers.sum()
+
+    def per_frequency_rank(self, ghrtfs: Complexes) -> float:
+        """Return the exact effective rank of H W2 at each frequency, as a mean weighted by W1."""
+        weighted = ghrtfs.transpose(0, 2, 1) * self.direction_weights.astype(float)
+        return float(self.frequency_shares @ frequency_ranks(weighted))
+
+    def ghrtfs(self, database: Database, elements: Indices) -> Complexes:
+        """Return the GHRTFs (frequencies, directions, elements) on this goal's grid."""
+        return database.pressure_at(self.frequencies, self.directions, elements)
 
 
 def make_goal(options: GoalOptions, frequencies: Floats) -> Goal:
@@ -78,7 +94,6 @@ def make_goal(options: GoalOptions, frequencies: Floats) -> Goal:
         options=options,
         directions=directions,
         direction_weights=_preferences(options.prefer, directions),
-        frequency_indices=inside,
         frequencies=chosen,
         frequency_weights=_speech(chosen)
         if options.weighting == "speech"
@@ -86,29 +101,14 @@ def make_goal(options: GoalOptions, frequencies: Floats) -> Goal:
     )
 
 
-def rank_table(
-    database: Database, goal: Goal, progress: Progress = no_progress, tolerance: float = TOLERANCE
-) -> RankTable:
-    """Return the table that scores any array of the database's elements against `goal`."""
-    elements = np.arange(len(database.surface))
-
-    def reduce(block: slice) -> RankTable:
-        ghrtfs = database.pressure(goal.directions, elements[block], goal.frequency_indices)
-        return RankTable.from_ghrtfs(goal.weighted(ghrtfs), tolerance)
-
-    pieces, tables = blocks(len(elements), 200), []
-    for batch in blocks(len(pieces), 8):
-        tables += parallel_map(reduce, pieces[batch])
-        progress("Rating each position", len(tables) / len(pieces))
-    return RankTable.joined(tables)
-
-
-def exact_ranks(database: Database, goal: Goal, arrays: Indices) -> Floats:
-    """Return the effective rank of each row of elements in `arrays` (n, microphones)."""
+def exact_ranks(
+    database: Database, goal: Goal, arrays: Indices, measure: Measure | None = None
+) -> Floats:
+    """Return `goal.rank`, or another measure, of each row of elements in `arrays` (n, mics)."""
     ranks = []
     for batch in blocks(len(arrays), max(1, 400 // arrays.shape[1])):
-        ghrtfs = database.pressure(goal.directions, arrays[batch].ravel(), goal.frequency_indices)
-        ranks += parallel_map(goal.rank, np.split(ghrtfs, len(arrays[batch]), axis=2))
+        ghrtfs = np.split(goal.ghrtfs(database, arrays[batch].ravel()), len(arrays[batch]), axis=2)
+        ranks += parallel_map(measure or goal.rank, ghrtfs)
     return np.array(ranks)
 
 

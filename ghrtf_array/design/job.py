@@ -1,6 +1,8 @@
 """From a head to a folder of buildable arrays."""
 
 import dataclasses
+import itertools
+import logging
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,24 +11,25 @@ from pathlib import Path
 import numpy as np
 
 from ghrtf_array.arrays import Floats
-from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.head_model import head_model, seat_microphones, upright
 from ghrtf_array.bem.solve_job import Head
 from ghrtf_array.design.constraints import Constraints
-from ghrtf_array.design.goal import make_goal, rank_table
+from ghrtf_array.design.goal import make_goal
+from ghrtf_array.design.objectives import OBJECTIVES
 from ghrtf_array.design.options import DesignJob
+from ghrtf_array.design.placement import channel_names, place
 from ghrtf_array.design.rating import RatedHead, Rating, rate_on_head
 from ghrtf_array.design.result_file import subfolder, write_design
-from ghrtf_array.design.search import Placement, place
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import atomic_folder, check_output
 from ghrtf_array.mesh.cad_file import load_part
 from ghrtf_array.mesh.surface import Surface
-from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.geometry import Microphones, read_microphones
 from ghrtf_array.options import read_numbers
 from ghrtf_array.paths import user_path
 from ghrtf_array.progress import Progress, no_progress
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +43,18 @@ class Design:
 
     def summary(self) -> str:
         """Return the results in a few lines of text."""
-        lines = ["Mics  Effective rank  At random  Directivity  Direction error  Ambiguity  Files"]
+        lines = ["Mics  Array    Direction error  Directivity  Effective rank  Ambiguity  Files"]
         for rating in self.ratings:
-            figures = rating.performance.figures()
-            lines.append(
-                f"{len(rating.positions):4d}  {rating.rank:14.1f}  {rating.random_rank:9.1f}  "
-                f"{figures['directivity_db']:8.1f} dB  "
-                f"{figures['direction_error_deg']:11.1f} deg  "
-                f"{figures['worst_ambiguity']:9.2f}  "
-                f"{self.folder / subfolder(rating, self.ratings)}"
-            )
+            assert rating.on_head
+            for name, marks in {"design": rating.marks, **rating.on_head.peers}.items():
+                lines.append(
+                    f"{len(rating.positions):4d}  {name:7s}  {marks.direction_error_deg:11.2f} deg"
+                    f"  {marks.directivity_db:8.1f} dB  {marks.effective_rank:14.1f}"
+                )
+                if name == "design":
+                    ambiguity = rating.performance.figures()["worst_ambiguity"]
+                    files = self.folder / subfolder(rating, self.ratings)
+                    lines[-1] += f"  {ambiguity:9.2f}  {files}"
         config = shlex.quote(str(self.folder.absolute() / "robot.yaml"))
         return "\n".join(
             [
@@ -73,34 +78,28 @@ def design_arrays(job: DesignJob, progress: Progress = no_progress) -> Design:
     )
     problems = [constraints.problems(count) for count in job.search.mics]
 
-    database = body.database(progress)
-    head = RatedHead(database, constraints, rank_table(database, goal, progress))
-    placements = [place(ways, head, goal, job.search, progress) for ways in problems]
+    whole_band = body.whole_band(progress)
+    database = body.solved or whole_band
+    sites = constraints.sites(itertools.chain(*problems))
+    objective = OBJECTIVES[job.search.objective](database, goal, sites, progress)
+    head = RatedHead(database, whole_band, constraints, objective)
+    arrays = [place(layouts, head, goal, job.search, progress) for layouts in problems]
     ratings: list[Rating] = []
-    for placement, model in zip(placements, _models(database, placements, progress), strict=True):
-        progress("Writing the report", 0.5 * len(ratings) / len(placements))
-        ratings.append(
-            rate_on_head(model, placement.points, goal, head, placement.problem, job.search.seed)
-        )
+    for points, layouts in zip(arrays, problems, strict=True):
+        progress("Writing the report", 0.5 * len(ratings) / len(arrays))
+        names = channel_names(constraints.fixed, len(points))
+        model = dataclasses.replace(head_model(whole_band, points), names=names)
+        ratings.append(rate_on_head(model, points, goal, head, layouts, job.search.seed))
+    job = dataclasses.replace(job, solve=body.options)
     with atomic_folder(folder) as scratch:
         for done, rating in enumerate(ratings):
             progress("Writing the report", 0.5 + 0.5 * done / len(ratings))
             write_design(scratch, job, rating, ratings, goal, head)
     progress("Writing the report", 1.0)
+    for rating in ratings:
+        if rating.on_head and rating.on_head.flatness:
+            _log.warning("%s", rating.on_head.flatness)
     return Design(folder, head, ratings)
-
-
-def _models(
-    database: Database, placements: list[Placement], progress: Progress
-) -> list[ArrayModel]:
-    """One solve to 8 kHz serves the arrays of every size."""
-    points = np.concatenate([placement.points for placement in placements])
-    together = head_model(database.surface, points, database.options, progress)
-    ends = np.cumsum([len(placement.points) for placement in placements])
-    return [
-        dataclasses.replace(together.select(range(end - len(each.names), end)), names=each.names)
-        for each, end in zip(placements, ends, strict=True)
-    ]
 
 
 def read_fixed(entries: Sequence[str], surface: Surface) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """What an array will do on the robot: its beam, direction error, ambiguity and tolerance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.array_model import ArrayModel, plane_waves
 from ghrtf_array.model.coverage import steering_table
+from ghrtf_array.threads import blocks, parallel_map
 
 FREQUENCIES = np.arange(100.0, 8000.0, 100.0)
 BAND = LocateOptions().band
@@ -107,25 +109,27 @@ def predict_performance(model: ArrayModel, sources: Floats) -> Performance:
     looks = steering_table(model, FREQUENCIES, sources)
     weights = [_weights(looks, diffuse, floor) for floor in (WHITE_NOISE_FLOOR, None)]
 
-    errors = DirectionErrors(model, FREQUENCIES[_IN_BAND], sources)
-    built_directivities, build_errors = [], []
+    errors = DirectionErrors.of(model, FREQUENCIES[_IN_BAND], sources)
     rng = np.random.default_rng(0)
-    for _ in range(BUILDS):
-        build = _Build(model, rng)
+
+    def as_built(build: _Build) -> tuple[list[Floats], Floats]:
         heard = build.hears(looks, sources)
         noise = diffuse_covariance(build.hears(field, around))
-        built_directivities.append([_directivity(each, heard, noise) for each in weights])
-        build_errors.append(errors.when_heard_as(heard[_IN_BAND]))
+        directivities = [_directivity(each, heard, noise) for each in weights]
+        return directivities, errors.when_heard_as(heard[_IN_BAND])
+
+    builds = parallel_map(as_built, [_Build(model, rng) for _ in range(BUILDS)])
+    built_directivities, build_errors = zip(*builds, strict=True)
     beam, ideal_beam = (
         Beam(_directivity(each, looks, diffuse), -_decibels(power(each).sum(2)).mean(1), built)
         for each, built in zip(weights, np.mean(built_directivities, axis=0), strict=True)
     )
 
     room = (diffuse + _SENSOR_NOISE * np.eye(model.microphones))[_IN_BAND]
-    error_map = [
-        DirectionErrors(model, FREQUENCIES[_IN_BAND], rows.reshape(-1, 3)).in_noise(room)
-        for rows in np.split(from_angles(MAP_AZIMUTHS, MAP_ELEVATIONS[:, None]), 3)
-    ]
+    error_map = parallel_map(
+        lambda rows: DirectionErrors.of(model, FREQUENCIES[_IN_BAND], rows).in_noise(room),
+        np.split(from_angles(MAP_AZIMUTHS, MAP_ELEVATIONS[:, None]).reshape(-1, 3), 4),
+    )
     rivals, tone_rivals = _rivals(model, sources, looks)
     return Performance(
         sources=sources,
@@ -138,6 +142,30 @@ def predict_performance(model: ArrayModel, sources: Floats) -> Performance:
         rivals=rivals,
         tone_rivals=tone_rivals,
     )
+
+
+def quick_figures(
+    ghrtfs: Callable[[Floats, Floats, Indices], Complexes], arrays: Indices, sources: Floats
+) -> Floats:
+    """Return (n, 2): the direction error and directivity of `figures`, for many arrays (n, mics).
+
+    `ghrtfs` maps frequencies, directions and elements to (frequencies, directions, elements).
+    """
+    probes = DirectionErrors.probes(sources)
+    directions = np.vstack([probes, sphere_directions(_DIFFUSE_DIRECTIONS // 2)])
+
+    def figures(table: Complexes) -> tuple[float, float]:
+        diffuse = diffuse_covariance(table[:, len(probes) :].astype(complex))
+        errors = DirectionErrors(table[:, : len(probes)])
+        weights = _weights(errors.steering, diffuse, WHITE_NOISE_FLOOR)
+        room = diffuse + _SENSOR_NOISE * np.eye(arrays.shape[1])
+        return errors.in_noise(room).mean(), _directivity(weights, errors.steering, diffuse).mean()
+
+    results = []
+    for batch in blocks(len(arrays), max(1, 64 // arrays.shape[1])):
+        tables = ghrtfs(FREQUENCIES[_IN_BAND], directions, arrays[batch].ravel())
+        results += parallel_map(figures, np.split(tables, len(arrays[batch]), axis=2))
+    return np.array(results)
 
 
 class _Build:
@@ -176,14 +204,19 @@ def _patterns(model: ArrayModel, diffuse: Complexes) -> Floats:
 
 def _rivals(model: ArrayModel, sources: Floats, looks: Complexes) -> tuple[Rivals, Floats]:
     finder = RivalFinder(model.directions, sources)
-    whole_band = np.zeros((len(model.directions), len(sources)), np.float32)
-    tones = []
-    for grid, look, counts in zip(model.transfer(FREQUENCIES), looks, _IN_BAND, strict=True):
-        alike = likeness(grid, look)
-        tones.append(finder.find(alike).likeness)
-        if counts:
-            whole_band += alike
-    return finder.find(whole_band / _IN_BAND.sum()), np.array(tones)
+    grid = model.transfer(FREQUENCIES)
+
+    def at(part: slice) -> tuple[Floats, list[Floats]]:
+        summed, tones = np.zeros((len(model.directions), len(sources)), np.float32), []
+        for heard, look, counts in zip(grid[part], looks[part], _IN_BAND[part], strict=True):
+            alike = likeness(heard, look)
+            tones.append(finder.find(alike).likeness)
+            if counts:
+                summed += alike
+        return summed, tones
+
+    sums, tones = zip(*parallel_map(at, blocks(len(FREQUENCIES), 20)), strict=True)
+    return finder.find(np.sum(sums, axis=0) / _IN_BAND.sum()), np.concatenate(tones)
 
 
 def _decibels(ratio: Floats) -> Floats:
@@ -196,16 +229,26 @@ class DirectionErrors:
     The match is the sum over frequencies of |a^H x|^2 / |a|^2, whose peak is that of MUSIC.
     """
 
-    def __init__(self, model: ArrayModel, frequencies: Floats, directions: Floats) -> None:
+    @staticmethod
+    def probes(directions: Floats) -> Floats:
+        """Return (3n, 3): `directions` (n, 3), then each a step leftwards, then a step upwards."""
         azimuth, elevation = to_angles(directions)
         tangents = [from_angles(azimuth + 90, 0), from_angles(azimuth, elevation + 90)]
-        self.steering = steering_table(model, frequencies, directions)
+        return np.vstack([directions, *(normalised(directions + _STEP * t) for t in tangents)])
+
+    @classmethod
+    def of(cls, model: ArrayModel, frequencies: Floats, directions: Floats) -> "DirectionErrors":
+        """Return the errors of a model, for sources in `directions` (n, 3)."""
+        return cls(steering_table(model, frequencies, cls.probes(directions)))
+
+    def __init__(self, probed: Complexes) -> None:
+        """`probed` are the GHRTFs (frequencies, 3n, microphones) at `probes`."""
+        self.steering, *stepped = np.split(probed, 3, axis=1)
         """(frequencies, directions, microphones)."""
         self._sizes = np.sqrt(power(self.steering).sum(axis=-1, keepdims=True))
         unit = self.steering / self._sizes
         slopes = []
-        for tangent in tangents:
-            beside = steering_table(model, frequencies, normalised(directions + _STEP * tangent))
+        for beside in stepped:
             # A change of overall level or phase says nothing of the direction.
             shared = np.sum(unit.conj() * beside, axis=-1, keepdims=True)
             slopes.append((beside / shared - unit) / np.float32(_STEP))

@@ -57,12 +57,11 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
         job.microphones, job.geometry, link=link, xacro_arguments=job.cad.xacro_arg
     )
 
-    database = None
+    head = None
     if job.head is not None:
         head = Head(job.head, job.cad, job.solve)
         points = seat_microphones(head.surface, microphones)
-        model = head_model(head.surface, points, head.options, progress)
-        database = head.database(progress) if job.report else None
+        model = head_model(head.whole_band(progress), points)
     elif job.radius is not None:
         model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
     else:
@@ -74,7 +73,7 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     if job.report:
         from ghrtf_array.design.report import write_array_report  # Slow to import.
 
-        write_array_report(job.report, model, job.microphones.name, database, job.goal, progress)
+        write_array_report(job.report, model, job.microphones.name, head, job.goal, progress)
     write_model(job.out, model)
     if channels:
         _log.info("The model keeps its channels, %s, which every command uses.", listed(channels))

@@ -93,7 +93,9 @@ class PlacementOptions(Options):
         limits=(0, 0.1),
         metavar="METRES",
     )
-    allow_underside: bool = option(False, "Allow the underside of the neck, which a body covers.")
+    allow_neck: bool = option(False, "Allow a neck, and the band where the head meets the body.")
+    allow_underside: bool = option(False, "Allow all that, and the underside, which a body covers.")
+    allow_covered: bool = option(False, "Allow surface that the robot's other links cover.")
     allow_invented: bool = option(False, "Allow surface that was added to close gaps in the CAD.")
 
 
@@ -107,6 +109,12 @@ class SearchOptions(Options):
         limits=(2, MAX_MICROPHONES),
         metavar="N[,N...]",
     )
+    objective: str = option(
+        "per-frequency",
+        "The effective rank to maximise: its mean over frequency, or the paper's, which takes all"
+        " frequencies together.",
+        choices=("per-frequency", "wideband"),
+    )
     search: str = option(
         "anneal",
         "Annealing over the surface, or the paper's genetic algorithm.",
@@ -114,7 +122,7 @@ class SearchOptions(Options):
     )
     evaluations: int | None = option(
         None,
-        "Most arrays to try for each number of microphones. By default 2500 to 8000 when"
+        "Most arrays to try for each number of microphones. By default 2000 to 8000 when"
         " annealing, and the paper's 1820 for the genetic algorithm.",
         limits=(20, 1e7),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,10 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ghrtf_array.arrays import Floats, Indices, Mask
-from ghrtf_array.design.rank import RankTable
+from ghrtf_array.design.objectives import Objective
 from ghrtf_array.mesh.surface import Surface
 
 Choice: TypeAlias = tuple[int, ...]
@@ -21,6 +23,8 @@ _LEAST_SPACING = 1e-6
 """Whatever the spacing, two microphones cannot share a point."""
 _TARGET_TOLERANCE = 0.02
 _SHORTLIST = 12
+_FLAT_SHARE = 0.5
+"""What is left of a wholly flat array's score."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +61,12 @@ class Pool:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Choose a site from each pool, all `spacing` metres apart, for the highest effective rank."""
+    """Choose a site from each pool, all `spacing` metres apart, for the highest score."""
 
     pools: Sequence[Pool]
     spacing: float = 0.0
+    thickness: float = 0.0
+    """An array with less `thickness` than this, in metres, loses score: see `solidity`."""
 
     @classmethod
     def free(cls, surface: Surface, microphones: int) -> Problem:
@@ -81,13 +87,24 @@ class Problem:
         pairs = zip(self.pools, choice, strict=True)
         return np.concatenate([pool.elements[site] for pool, site in pairs])
 
+    def solidity(self, choice: Choice) -> float:
+        """Return the share of its score that an array keeps: 1, or less the flatter it is.
+
+        Sounds from either side of a flat array reach it with the same delays. No rank sees that.
+        """
+        if not self.thickness:
+            return 1.0
+        reached = min(thickness(self.points(choice)) / self.thickness, 1)
+        return _FLAT_SHARE + (1 - _FLAT_SHARE) * reached
+
     def clearance(self, choice: Choice, slot: int, sites: Indices) -> Floats:
         """Return how far each of `sites` of pool `slot` is from the rest of `choice`, in metres."""
         rest = [self.pools[k].points[site] for k, site in enumerate(choice) if k != slot]
         if not rest:
             return np.full(len(sites), np.inf)
-        offsets = self.pools[slot].points[sites][:, :, None] - np.concatenate(rest)
-        return np.sqrt(np.einsum("smrc,smrc->smr", offsets, offsets).min(axis=(1, 2)))
+        points = self.pools[slot].points[sites]
+        gaps = cdist(points.reshape(-1, 3), np.concatenate(rest)).min(axis=1)
+        return gaps.reshape(points.shape[:2]).min(axis=1)
 
     def has_room(self, clearance: Floats | float) -> Mask:
         """Return where a clearance is enough."""
@@ -132,6 +149,13 @@ class Problem:
         return min(self.clearance(choice, k, np.array([site]))[0] for k, site in enumerate(choice))
 
 
+def thickness(points: Floats) -> float:
+    """Return the RMS distance of `points` (n, 3) from their best plane or, for three, line."""
+    offsets = points - points.mean(axis=0)
+    spreads = np.linalg.eigvalsh(offsets.T @ offsets / len(points))
+    return math.sqrt(max(spreads[max(4 - len(points), 0)], 0))
+
+
 def moved(choice: Choice, slot: int, site: int) -> Choice:
     """Return `choice` with one site changed."""
     return (*choice[:slot], int(site), *choice[slot + 1 :])
@@ -155,13 +179,13 @@ class SearchResult:
 class Tally:
     """Scores arrays for a search, each only once, and knows the best so far and when to stop.
 
-    The score is the effective rank or, given a `target` rank, minus the distance from that.
+    The score is the objective times the solidity or, given a `target`, minus the distance from it.
     """
 
     def __init__(
         self,
         problem: Problem,
-        table: RankTable,
+        table: Objective,
         budget: int,
         target: float | None = None,
         report: Callable[[float], None] | None = None,
@@ -191,7 +215,7 @@ class Tally:
             return self._scored[elements][0]
         if self.done:
             return -np.inf
-        rank = self._table.rank(elements)
+        rank = self._table.rank(elements) * self._problem.solidity(choice)
         score = rank if self._target is None else -abs(rank - self._target)
         self._scored[elements] = score, choice
         if score > self.best_score:

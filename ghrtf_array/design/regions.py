@@ -28,7 +28,12 @@ _RIM_GAP = 0.12
 """How far a seat's rim may be from the surface, in diameters: as on a ball of twice its size."""
 _DOWNWARDS = np.cos(np.radians(45))
 _LOWER_PART, _BOTTOM, _COLLAR = 0.4, 0.1, 0.06
+_SLICE, _ABOVE_BODY, _HIGHEST_NECK = 0.08, 0.15, 0.6
 """As shares of the head's height."""
+_NARROW = 0.78
+"""A neck has at most this share of the girth of the head above it."""
+_NECK_MARGIN = 0.15
+"""As a share of the head's width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +114,29 @@ def underside(surface: Surface) -> Mask:
     bottom = KDTree(surface.centroids[faces_down & (level < _BOTTOM)])
     in_collar = bottom.query(surface.centroids)[0] < _COLLAR * height
     return in_collar | (faces_down & (level < _LOWER_PART))
+
+
+def neck(surface: Surface) -> Mask:
+    """Return the band nearest to the body, any neck with a margin, and all that is below a neck.
+
+    A neck is the level slice that is narrowest for the widest one above it.
+    """
+    points, (_, width, height) = surface.centroids, np.ptp(surface.vertices, axis=0)
+    level = (points[:, 2] - surface.vertices[:, 2].min()) / height
+    corners = (surface.triangles[..., 2] - surface.vertices[:, 2].min()) / height
+    floors = np.arange(0, 1 - _SLICE, _SLICE / 2)
+    hulls = [
+        ConvexHull(points[inside, :2], qhull_options="QJ") if inside.sum() > 3 else None
+        for inside in ((corners.max(1) > low) & (level < low + _SLICE) for low in floors)
+    ]
+    girths = np.array([hull.area if hull else np.nan for hull in hulls])
+    shares = np.nan_to_num(girths / np.fmax.accumulate(girths[::-1])[::-1], nan=1)
+    shares[floors > _HIGHEST_NECK] = 1
+    narrowest = int(shares.argmin())
+    ruled_out = level < _ABOVE_BODY
+    if (outline := hulls[narrowest]) and shares[narrowest] < _NARROW:
+        top = floors[narrowest + np.argmax(shares[narrowest:] >= _NARROW)] + _SLICE
+        outside = (points[:, :2] @ outline.equations[:, :2].T + outline.equations[:, 2]).max(axis=1)
+        ruled_out |= level < floors[narrowest] + _SLICE
+        ruled_out |= (outside < _NECK_MARGIN * width) & (level < top)
+    return ruled_out

@@ -1,6 +1,6 @@
 """The charts of an array's report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from ghrtf_array.arrays import Floats
 from ghrtf_array.design import metrics
 from ghrtf_array.design.metrics import FREQUENCIES, Performance
-from ghrtf_array.design.rating import Rating
+from ghrtf_array.design.rating import Marks, Rating
 from ghrtf_array.directions import to_angles
 from ghrtf_array.report.charts import BLUE, GREY, INK, ORANGE, chart, frequency_axis, subplots
 
@@ -22,14 +22,22 @@ _AZIMUTH_TICKS = {180: "back", 90: "left", 0: "front", -90: "right", -180: "back
 
 
 @chart
-def against_random(rank: float, random_ranks: Floats) -> Figure:
-    """A histogram of the random arrays, and a line for this one."""
-    figure, axes = subplots(height=2.3)
-    axes.hist(random_ranks, bins=20, color=GREY, label=f"{len(random_ranks)} random arrays")
-    axes.axvline(rank, color=BLUE, linewidth=3, label="This array")
-    axes.set(xlabel="Effective rank", ylabel="Arrays")
-    axes.locator_params(axis="y", integer=True)
-    axes.legend(loc="upper left")
+def against_others(compared: Mapping[str, Marks]) -> Figure:
+    """Bars for this array, which comes first, and for those that need no search."""
+    figure, row = subplots(1, 2, height=2.0, sharey=True)
+    colours = [BLUE] + [GREY] * (len(compared) - 1)
+    bars = {
+        "Direction error: lower is better": ("{:.2f}°", "direction_error_deg"),
+        "Room noise cut: higher is better": ("{:.1f} dB", "directivity_db"),
+    }
+    for axes, (title, (form, name)) in zip(row, bars.items(), strict=True):
+        values = [getattr(marks, name) for marks in compared.values()]
+        drawn = axes.barh(list(compared), values, 0.7, color=colours)
+        axes.bar_label(drawn, [form.format(value) for value in values], padding=4)
+        axes.set(title=title, xticks=[], xlim=(0, 1.2 * max(*values, 0.1)))
+        axes.spines["bottom"].set_visible(False)
+        axes.grid(False)
+    row[0].invert_yaxis()
     return figure
 
 
@@ -38,19 +46,17 @@ def counts(ratings: Sequence[Rating]) -> Figure:
     """What each further microphone buys."""
     figure, row = subplots(1, 3, height=2.9)
     sizes = [len(rating.positions) for rating in ratings]
-    figures = [rating.performance.figures() for rating in ratings]
+    random = [rating.on_head.peers["random"] for rating in ratings if rating.on_head]
     curves = {
-        "Effective rank": [rating.rank for rating in ratings],
-        "Directivity (dB)": [each["directivity_db"] for each in figures],
-        "Direction error (degrees)": [each["direction_error_deg"] for each in figures],
+        "Direction error (degrees)": "direction_error_deg",
+        "Room noise cut (dB)": "directivity_db",
+        "Effective rank": "effective_rank",
     }
-    for axes, (title, values) in zip(row, curves.items(), strict=True):
-        axes.plot(sizes, values, "o-", label="Designed")
-        axes.set(title=title, xlabel="Microphones", xticks=sizes, ylim=(0, 1.1 * max(values)))
-    row[0].plot(
-        sizes, [rating.random_rank for rating in ratings], "o--", color=GREY, label="Random"
-    )
-    row[0].legend(loc="lower right")
+    for axes, (title, name) in zip(row, curves.items(), strict=True):
+        axes.plot(sizes, [getattr(each.marks, name) for each in ratings], "o-", label="Designed")
+        axes.plot(sizes, [getattr(each, name) for each in random], "o--", c=GREY, label="Random")
+        axes.set(title=title, xlabel="Microphones", xticks=sizes, ylim=(0, 1.1 * axes.dataLim.y1))
+    row[-1].legend(loc="lower right")
     return figure
 
 

@@ -25,7 +25,7 @@ _VIEWS = {
 }
 
 _MM = 1000
-_RANK_TITLE = "Effective rank of one microphone"
+_RANK_TITLE = "Score with a microphone moved here (%)"
 _LIGHTING = {"ambient": 0.78, "diffuse": 0.35, "specular": 0.05, "fresnel": 0}
 _FROM_ABOVE = {"eye": {"x": 1.5, "y": 0.7, "z": 1.1}, "center": {"x": 0, "y": 0, "z": -0.15}}
 _CAMERA = {"eye": {"x": 1.45, "y": 1.1, "z": 0.2}, "center": {"x": 0, "y": 0, "z": -0.16}}
@@ -45,7 +45,10 @@ def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
         for name, meaning, centre in zip("xyz", ("forward", "left", "up"), middle, strict=True)
     }
     return {
-        "data": [*(_head_traces(head) if head else []), *_microphone_traces(rating, 0.07 * size)],
+        "data": [
+            *(_head_traces(rating, head) if head else []),
+            *_microphone_traces(rating, 0.07 * size),
+        ],
         "layout": {
             "scene": {**axes, "aspectmode": "cube", "camera": _CAMERA if head else _FROM_ABOVE},
             "margin": dict.fromkeys("lrtb", 0),
@@ -55,9 +58,10 @@ def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
     }
 
 
-def element_colours(head: RatedHead) -> Floats:
-    """Return RGBA (elements, 4): by effective rank, or else by why no microphone may go there."""
-    shades = colormaps[RANK_COLOURS](colors.Normalize(*_rank_range(head))(head.table.single_ranks))
+def element_colours(rating: Rating, head: RatedHead) -> Floats:
+    """Return RGBA (elements, 4): by their worth, or else by why no microphone may go there."""
+    worth, low, high = _worth(rating, head)
+    shades = colormaps[RANK_COLOURS](colors.Normalize(low, high)(worth))
     shades[~head.constraints.usable] = colors.to_rgba(CLAY)
     shades[_kept_out(head)] = colors.to_rgba(KEEP_OUT)
     return shades
@@ -66,10 +70,12 @@ def element_colours(head: RatedHead) -> Floats:
 @chart
 def drawing(rating: Rating, head: RatedHead) -> Figure:
     """The six views of a workshop drawing, each with the microphones that show from there."""
-    surface, shades = head.database.surface, element_colours(head)
+    surface, shades = head.database.surface, element_colours(rating, head)
     tree = TriangleTree(surface.triangles)
     ports = rating.above(0.002)
-    figure, grid = subplots(2, 3, height=5.8)
+    # Constrained layout would draw all the triangles twice.
+    figure, grid = subplots(2, 3, height=5.8, layout=None)
+    figure.subplots_adjust(left=0, right=1, bottom=0, top=0.95, wspace=0, hspace=0.1)
     for axes, (title, view) in zip(grid.flat, _VIEWS.items(), strict=True):
         matrix = draw_head(axes, surface, view, shades)
         axes.set_title(title)
@@ -82,13 +88,13 @@ def drawing(rating: Rating, head: RatedHead) -> Figure:
     return figure
 
 
-def _head_traces(head: RatedHead) -> list[dict[str, Any]]:
+def _head_traces(rating: Rating, head: RatedHead) -> list[dict[str, Any]]:
     surface, constraints = head.database.surface, head.constraints
     usable, kept_out = constraints.usable, _kept_out(head)
-    low, high = _rank_range(head)
+    worth, low, high = _worth(rating, head)
     ramp = colormaps[RANK_COLOURS]
     rated = {
-        "intensity": head.table.single_ranks[usable].round(2).tolist(),
+        "intensity": worth[usable].round(2).tolist(),
         "intensitymode": "cell",
         "cmin": low,
         "cmax": high,
@@ -144,11 +150,12 @@ def _kept_out(head: RatedHead) -> Mask:
     return np.any([np.zeros(len(centroids), bool), *inside], axis=0)
 
 
-def _rank_range(head: RatedHead) -> tuple[float, float]:
-    usable = head.constraints.usable
-    ranks = head.table.single_ranks[usable if usable.any() else ...]
-    low, high = np.percentile(ranks, [1, 99.5])
-    return float(low), float(max(high, low + 0.01))
+def _worth(rating: Rating, head: RatedHead) -> tuple[Floats, float, float]:
+    """Also return the ends of the colour scale."""
+    assert rating.on_head
+    usable, worth = head.constraints.usable, rating.on_head.worth
+    low, high = np.percentile(worth[usable if usable.any() else ...], [3, 100])
+    return worth, float(low), float(max(high, low + 0.01))
 
 
 def _xyz(points: Floats) -> dict[str, list[float]]:

@@ -38,16 +38,16 @@ def write_design(
     head: RatedHead,
 ) -> None:
     """Write one of `ratings` under `root`, whose files will move to the job's folder."""
-    assert rating.normals is not None
+    assert rating.on_head
     model, place = rating.model, subfolder(rating, ratings)
-    folder, seats = root / place, (model.names, rating.positions, rating.normals)
+    folder, seats = root / place, (model.names, rating.positions, rating.on_head.normals)
     write_model(folder / "array.sofa", model)
     _write_positions(folder / "mics.csv", *seats)
     mount = model.mounted()
     points, normals = (vectors @ mount.rotation.T for vectors in seats[1:])
     _write_urdf(folder / "mics.urdf", model.names, points, normals, parent=mount.link)
     _write_parameters(folder / "robot.yaml", {"array": f"{BESIDE}array.sofa", **_sector(job.goal)})
-    settings = [job.search, job.placement, job.goal, job.cad, head.database.options]
+    settings = [job.search, job.placement, job.goal, job.cad, job.solve]
     record = {
         "format_version": FORMAT_VERSION,
         "head": job.files.head,
@@ -63,17 +63,22 @@ def write_design(
     }
     write_json(folder / "design.json", record)
     title = f"{model.microphones} microphones on {_head_name(job)}"
-    write_array_page(folder / "report.html", title, rating, goal, head, ratings)
+    write_array_page(
+        folder / "report.html", title, rating, goal, head, ratings, job.search.objective
+    )
 
 
-def _marks(rating: Rating) -> dict[str, float]:
-    assert rating.random_ranks is not None
+def _marks(rating: Rating) -> dict[str, object]:
+    assert rating.on_head
     return {
         "mics": len(rating.positions),
         "effective_rank": rating.rank,
-        "random_effective_rank": rating.random_rank,
-        "best_random_effective_rank": rating.random_ranks.max(),
+        "per_frequency_rank": rating.per_frequency_rank,
+        "random_effective_rank": rating.on_head.random_ranks.mean(),
+        "best_random_effective_rank": rating.on_head.random_ranks.max(),
         **rating.performance.figures(),
+        "is_flat": rating.on_head.flatness is not None,
+        "by_hand": {name: dataclasses.asdict(each) for name, each in rating.on_head.peers.items()},
     }
 
 

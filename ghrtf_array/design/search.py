@@ -6,23 +6,15 @@ single positions against the distance between them. Most land on a landmark, the
 position of its patch, so that a narrow peak on a rim is as easily found as a broad one.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ghrtf_array.arrays import Floats, Indices
-from ghrtf_array.design import genetic
-from ghrtf_array.design.goal import Goal, exact_ranks
-from ghrtf_array.design.options import SearchOptions
+from ghrtf_array.design.objectives import Objective
 from ghrtf_array.design.problem import Choice, Pool, Problem, SearchResult, Tally, moved
-from ghrtf_array.design.rank import RankTable
-from ghrtf_array.design.rating import RatedHead
-from ghrtf_array.directions import to_angles
-from ghrtf_array.progress import Progress, no_progress
 from ghrtf_array.threads import one_blas_thread
 
 _EXPLORING, _CLIMBING = 0.6, 0.75
@@ -31,21 +23,16 @@ _JUMP_SHARE, _LANDMARK_SHARE, _JUMP_CANDIDATES = 0.5, 0.6, 12
 _PATCH, _FIRST_REACH, _LAST_REACH = 0.1, 0.08, 0.02
 """The width of a landmark's patch and the length of a step, as shares of the head's size."""
 _HOT, _WARM, _COLD = 0.015, 0.004, 0.001
-"""Temperatures, as shares of the rank that one microphone brings."""
+"""Temperatures, as shares of the objective's scale."""
 _FACING = 0.6
 """How many patches a unit change of normal counts for."""
 _NEIGHBOURS = 8
 
 
-def default_evaluations(microphones: int) -> int:
-    """Return a budget that takes seconds for any usual array: the larger, the dearer each."""
-    return max(2500, min(8000, 60000 // microphones), 60 * microphones)
-
-
 @one_blas_thread()
 def anneal(
     problem: Problem,
-    table: RankTable,
+    table: Objective,
     evaluations: int,
     seed: int = 0,
     target: float | None = None,
@@ -77,7 +64,7 @@ class _Walk:
     """Moves that change one site at a time. Each stops as soon as the tally is done."""
 
     def __init__(
-        self, problem: Problem, table: RankTable, tally: Tally, rng: np.random.Generator
+        self, problem: Problem, table: Objective, tally: Tally, rng: np.random.Generator
     ) -> None:
         self._problem, self._table, self._tally, self._rng = problem, table, tally, rng
         self._patch = _PATCH * max(pool.size for pool in problem.pools)
@@ -87,7 +74,7 @@ class _Walk:
         """Anneal from `choice`, and return the best array on the way."""
         movable, best = self._problem.movable, choice
         score = best_score = self._tally.score(choice)
-        per_microphone = self._table.single_ranks.mean()
+        per_microphone = self._table.scale
         for step in range(steps):
             if self._tally.done:
                 break
@@ -152,7 +139,7 @@ class _Walk:
         among = self._landmarks[pool] if self._rng.random() < _LANDMARK_SHARE else len(pool)
         sites = self._rng.choice(among, self._rng.integers(2, _JUMP_CANDIDATES))
         clearance = self._problem.clearance(choice, slot, sites)
-        alone = self._table.single_ranks[pool.elements[sites, 0]]
+        alone = self._table.merits[pool.elements[sites, 0]]
         blend = self._rng.random()
         merit = blend * alone.argsort().argsort() + (1 - blend) * clearance.argsort().argsort()
         order = np.argsort(-merit)
@@ -160,7 +147,7 @@ class _Walk:
 
     def _best_of_each_patch(self, pool: Pool) -> Indices:
         """Return sites a patch apart, each better alone than any that it was chosen over."""
-        left = np.argsort(-self._table.single_ranks[pool.elements[:, 0]], kind="stable")
+        left = np.argsort(-self._table.merits[pool.elements[:, 0]], kind="stable")
         # The two faces of a plate are close together, but hear very differently.
         facing = _FACING * self._patch * pool.surface.normals[pool.elements[:, 0]]
         places, landmarks = np.hstack([pool.points[:, 0], facing]), []
@@ -168,54 +155,3 @@ class _Walk:
             landmarks.append(left[0])
             left = left[np.linalg.norm(places[left] - places[left[0]], axis=1) > self._patch]
         return np.array(landmarks)
-
-
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """Microphones in channel order: the fixed ones, then the rest leftwards from the front."""
-
-    names: tuple[str, ...]
-    points: Floats
-    """(microphones, 3), in metres."""
-    problem: Problem
-    """The layout that won."""
-
-
-def place(
-    layouts: Sequence[Problem],
-    head: RatedHead,
-    goal: Goal,
-    options: SearchOptions,
-    progress: Progress = no_progress,
-) -> Placement:
-    """Search each layout of one number of microphones, and return the best array of all."""
-    count = sum(pool.points.shape[1] for pool in layouts[0].pools)
-    stage = f"Placing {count} microphones"
-    breeds = options.search == "genetic"
-    run = genetic.genetic_search if breeds else anneal
-    usual = genetic.EVALUATIONS if breeds else default_evaluations(count)
-    evaluations = (options.evaluations or usual) // len(layouts)
-
-    def best_of(turn: int) -> tuple[float, Floats, Problem]:
-        def report(fraction: float) -> None:
-            progress(stage, (turn + fraction) / len(layouts))
-
-        layout = layouts[turn]
-        shortlist = run(layout, head.table, evaluations, options.seed, None, report).shortlist
-        ranks = exact_ranks(head.database, goal, np.array(list(map(layout.elements, shortlist))))
-        return ranks.max(), layout.points(shortlist[ranks.argmax()]), layout
-
-    _, points, problem = max(map(best_of, range(len(layouts))), key=lambda result: result[0])
-    progress(stage, 1.0)
-    fixed = head.constraints.fixed
-    free = points[len(fixed) :]
-    azimuths, _ = to_angles(free - head.database.surface.centre)
-    # The offset keeps a microphone on the front of the midline first, despite rounding.
-    free = free[np.argsort((azimuths + 1) % 360, kind="stable")]
-    return Placement(_names(fixed, count), np.vstack([*fixed.values(), free]), problem)
-
-
-def _names(fixed: Collection[str], count: int) -> tuple[str, ...]:
-    numbered = (f"mic{channel}" for channel in itertools.count(len(fixed) + 1))
-    unused = (name for name in numbered if name not in fixed)
-    return (*fixed, *itertools.islice(unused, count - len(fixed)))

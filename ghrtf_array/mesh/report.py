@@ -57,12 +57,14 @@ def draw_head(
     shaded = np.clip(base * light[:, None], 0, 1)[order]
     axes.add_collection(
         PolyCollection(
-            list(surface.triangles[order] @ matrix[:2].T),
+            surface.triangles[order] @ matrix[:2].T,
             facecolors=shaded,
             edgecolors=shaded * 0.8 if edges else shaded,
             linewidths=0.25,
             rasterized=True,  # Thousands of polygons would swell a report.
-        )
+            in_layout=False,
+        ),
+        autolim=False,
     )
     x, y, _ = matrix @ surface.centre
     reach = 1.03 * surface.radius

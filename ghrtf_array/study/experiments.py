@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ghrtf_array.algebra import power
+from ghrtf_array.algebra import energy, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.bem.database import Database
 from ghrtf_array.bem.solver import Checkpoint
+from ghrtf_array.design.genetic import genetic_search
+from ghrtf_array.design.objectives import WidebandRank
 from ghrtf_array.design.problem import Problem
-from ghrtf_array.design.rank import RankTable, array_rank
-from ghrtf_array.design.search import anneal
+from ghrtf_array.design.rank import array_rank
 from ghrtf_array.directions import angle_between, sphere_directions
-from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
+from ghrtf_array.listen.beam.weights import diffuse_covariance
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.progress import Progress, no_progress
@@ -66,6 +67,15 @@ class Study:
         """Return the positions (size, 3) of the highest rank that any realisation reached."""
         of_size = (slice(None), conditions.BEST, SIZES.index(size))
         return self.arrays.points[of_size][self.arrays.ranks[of_size].argmax(), :size]
+
+    def distinct_arrays(self) -> Indices:
+        """Return (types, sizes): how many different arrays the realisations hold."""
+        counts = np.zeros(self.arrays.ranks.shape[1:], int)
+        for kind, place in np.ndindex(counts.shape):
+            found = np.isfinite(self.arrays.ranks[:, kind, place])
+            arrays = self.arrays.points[found, kind, place, : SIZES[place]]
+            counts[kind, place] = len({frozenset(map(tuple, points)) for points in arrays})
+        return counts
 
 
 def check_frequencies(solved: list[float]) -> None:
@@ -126,7 +136,7 @@ def run_study(
 class _Bench:
     """Makes and measures arrays. Each piece has its own seed, so their order does not matter."""
 
-    def __init__(self, database: Database, table: RankTable, options: StudyOptions) -> None:
+    def __init__(self, database: Database, table: WidebandRank, options: StudyOptions) -> None:
         self._database, self._table, self._options = database, table, options
         self._directions = sphere_directions(conditions.DIRECTIONS)
         self._tones = conditions.frequency_indices(MUSIC_FREQUENCIES, database.frequencies)
@@ -154,7 +164,7 @@ class _Bench:
 
     def _one_of_each(self, size: int, rng: np.random.Generator) -> tuple[Indices, list[bool]]:
         problem = Problem.free(self._database.surface, size)
-        search = partial(anneal, problem, self._table, self._options.evaluations)
+        search = partial(genetic_search, problem, self._table, self._options.evaluations)
         best = search(int(rng.integers(2**32)))
         arrays, exists = [best.elements], [True]
         for drop in conditions.RANK_DROPS:
@@ -195,8 +205,9 @@ def mean_sensitivity(ghrtfs: Complexes) -> Floats:
     `ghrtfs` are (frequencies, directions, microphones), with directions spread evenly.
     """
     looks = ghrtfs.astype(np.complex128)
-    weights = max_directivity_weights(looks, diffuse_covariance(looks)[:, None])
-    return power(weights).sum(axis=-1).mean(axis=-1)
+    # These are `max_directivity_weights`, with one factorisation for all the looks.
+    unscaled = np.linalg.solve(diffuse_covariance(looks), looks.swapaxes(-1, -2)).swapaxes(-1, -2)
+    return (energy(unscaled) / power(np.sum(looks.conj() * unscaled, axis=-1))).mean(axis=-1)
 
 
 def white_noise(rng: np.random.Generator, directions: int, microphones: int) -> Complexes:

@@ -7,9 +7,10 @@ from scipy.spatial import KDTree
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.bem.database import Database
-from ghrtf_array.design.goal import make_goal, rank_table
+from ghrtf_array.design.goal import make_goal
+from ghrtf_array.design.objectives import WidebandRank
 from ghrtf_array.design.options import GoalOptions
-from ghrtf_array.design.rank import RankTable, array_rank
+from ghrtf_array.design.rank import array_rank
 from ghrtf_array.directions import from_angles, sphere_directions
 from ghrtf_array.mesh.surface import Surface
 from ghrtf_array.progress import Progress
@@ -42,7 +43,7 @@ class ElevationResponse:
     """In seconds after the sound from elevation 0."""
 
 
-def rank_maps(database: Database, progress: Progress) -> tuple[dict[str, RankMap], RankTable]:
+def rank_maps(database: Database, progress: Progress) -> tuple[dict[str, RankMap], WidebandRank]:
     """Return the map for each of the paper's sets of sources, and the uniform set's table."""
     maps: dict[str, RankMap] = {}
 
@@ -51,8 +52,8 @@ def rank_maps(database: Database, progress: Progress) -> tuple[dict[str, RankMap
 
     for name, directions in _SOURCE_SETS.items():
         goal = make_goal(GoalOptions(directions=directions), database.frequencies)
-        table = rank_table(database, goal, report)
-        maps[name] = RankMap(goal.directions, table.single_ranks)
+        table = WidebandRank(database, goal, None, report)
+        maps[name] = RankMap(goal.directions, table.merits)
     return maps, table
 
 
@@ -80,7 +81,7 @@ def mirrored(points: Floats, surface: Surface) -> Floats:
     return surface.centre + (points - surface.centre) * [1, -1, 1]
 
 
-def best_mirrored_pair(database: Database, table: RankTable) -> float:
+def best_mirrored_pair(database: Database, table: WidebandRank) -> float:
     """Return the highest effective rank of two microphones placed left and right alike."""
     surface = database.surface
     left = np.flatnonzero(surface.centroids[:, 1] > surface.centre[1])

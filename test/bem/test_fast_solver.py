@@ -10,11 +10,12 @@ from ghrtf_array.bem import memory
 from ghrtf_array.bem.boundary import BoundaryOperator, dense_pressure
 from ghrtf_array.bem.database import point_pressure
 from ghrtf_array.bem.fast import remainder, static_solver
+from ghrtf_array.bem.interpolation import FrequencyInterpolator
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solver import solve
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.errors import InputError
-from ghrtf_array.model.ideal import sphere_pressure
+from ghrtf_array.model.ideal import frequency_step, sphere_pressure
 
 DIRECTIONS = sphere_directions(40)
 COARSE_BAND = {"top_frequency": 3600, "frequency_step": 600}
@@ -66,6 +67,18 @@ def test_any_part_of_the_database_can_be_read(fine_sphere):
     whole = fine_sphere.pressure(DIRECTIONS)
     part = fine_sphere.pressure(DIRECTIONS[3:5], elements=[9, 2], frequency_indices=[7, 1])
     assert relative_error(part, whole[np.ix_([7, 1], [3, 4], [9, 2])]) < 1e-5
+
+
+def test_frequencies_between_the_solved_ones_match_the_series():
+    step = frequency_step(RADIUS, 343.0)
+    solved, wanted = np.arange(0, 8001, step), np.arange(0, 8001, 100.0)
+    points = sphere_directions(7)
+    interpolate = FrequencyInterpolator(solved, wanted, RADIUS / 343)
+    found = interpolate(sphere_pressure(RADIUS, points, DIRECTIONS, solved[interpolate.indices]))
+    exact = sphere_pressure(RADIUS, points, DIRECTIONS, wanted)
+    errors = relative_error(found, exact, axis=(1, 2))
+    assert errors[wanted < 7000].max() < 5e-4
+    assert errors.max() < 0.01
 
 
 def test_a_basis_that_cannot_grow_hands_over_to_the_dense_solver(monkeypatch, caplog):

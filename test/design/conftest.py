@@ -2,7 +2,8 @@ import pytest
 
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.bem.solve_job import solve_head
-from ghrtf_array.design.goal import make_goal, rank_table
+from ghrtf_array.design.goal import make_goal
+from ghrtf_array.design.objectives import PerFrequencyRank, WidebandRank
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.mesh.options import HeadOptions
 
@@ -26,4 +27,9 @@ def goal(database):
 
 @pytest.fixture(scope="session")
 def table(database, goal):
-    return rank_table(database, goal)
+    return WidebandRank(database, goal)
+
+
+@pytest.fixture(scope="session")
+def per_frequency(database, goal):
+    return PerFrequencyRank(database, goal)

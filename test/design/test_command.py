@@ -11,15 +11,21 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 from support.browser import open_report
 
+from ghrtf_array.bem.head_model import head_model
+from ghrtf_array.bem.solve_job import whole_band_database
 from ghrtf_array.cli.main import main
+from ghrtf_array.design.metrics import predict_performance, quick_figures
 from ghrtf_array.design.options import DESIGN_OPTIONS, build_job
 from ghrtf_array.design.rank import array_rank
+from ghrtf_array.directions import sphere_directions
+from ghrtf_array.files.access import cache_folder
 from ghrtf_array.files.config import read_config
 from ghrtf_array.mesh.closest import closest_points
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.model.formats.geometry_options import GeometryOptions
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.paths import bundled_file
+from ghrtf_array.transforms import Mount
 
 HOSTILE = '</script><img src=x onerror="alert(1)">&'
 FILES = {"array.sofa", "mics.csv", "mics.urdf", "robot.yaml", "design.json", "report.html"}
@@ -82,6 +88,17 @@ def test_the_constraints_hold_and_the_files_agree(designed, database, place):
     assert parameters == {"array": "$(dirname)/array.sofa", "elevation_range": [-45, 90]}
 
 
+def test_others_get_the_figures_that_a_design_in_their_place_would(designed, database):
+    whole_band = whole_band_database(database.surface, database.options)
+    elements = closest_points(database.surface, positions(designed)).elements
+    sources = sphere_directions(60)
+    model = head_model(whole_band, database.surface.centroids[elements])
+    figures = predict_performance(model, sources).figures()
+    expected = figures["direction_error_deg"], figures["directivity_db"]
+    quick = quick_figures(whole_band.pressure_at, elements[None], sources)[0]
+    assert quick == pytest.approx(expected, rel=0.02)
+
+
 def test_each_urdf_frame_points_out_of_the_head(designed, database):
     with (designed / "mics.csv").open(encoding="utf-8") as file:
         normals = [[float(row[f"n{axis}"]) for axis in "xyz"] for row in csv.DictReader(file)]
@@ -106,6 +123,9 @@ def test_the_report_works_offline_and_shows_names_as_text(designed):
     assert f"{record(designed)['effective_rank']:.1f}" in text
     assert "How many do I need?" in text
     assert "keep_out z < -0.06" in text
+    for name, words in (("ring", "Ring round the crown"), ("spread", "Spread far apart")):
+        marks = record(designed)["by_hand"][name]
+        assert f"{words}\t{marks['direction_error_deg']:.2f}\t{marks['directivity_db']:.1f}" in text
     assert traces.count("mesh3d") >= 3
 
 
@@ -123,24 +143,52 @@ def test_a_panel_and_the_genetic_search(ghrtf, solved, database, goal, tmp_path)
     surface = database.surface
     back = surface.faces[surface.centroids[:, 0] < -0.05]
     trimesh.Trimesh(surface.vertices, back).export(tmp_path / "panel.stl")
-    flags = ["--mics", 3, "--search", "genetic", "--allow", f"mesh {tmp_path / 'panel.stl'}"]
+    flags = ["--mics", 3, "--search", "genetic", "--objective", "wideband"]
+    flags += ["--allow", f"mesh {tmp_path / 'panel.stl'}"]
     outcome = ghrtf("design", solved, *flags, "--out", tmp_path)
     assert outcome.status == 0
     assert positions(tmp_path)[:, 0].max() < -0.05
+    assert "Any 3 microphones lie in one plane" in outcome.err
     assert f"{record(tmp_path)['effective_rank']:.1f}" in outcome.out
     assert f"robot.launch.xml config:={tmp_path / 'robot.yaml'}" in outcome.out
     stored = read_model(tmp_path / "array.sofa").transfer(goal.frequencies, goal.directions)
     assert array_rank(stored) == pytest.approx(record(tmp_path)["effective_rank"], rel=0.02)
 
 
-def test_a_real_heads_design_beats_every_random_array(ghrtf, shared_data, tmp_path):
-    head = shared_data / "heads" / "booster_t1.STL"
-    flags = ["--mics", 8, "--elements", 700, "--evaluations", 600]
+def test_a_real_heads_design_takes_one_solve_and_beats_the_others(ghrtf, shared_data, tmp_path):
+    head, solves = shared_data / "heads" / "booster_t1.STL", cache_folder() / "databases"
+    before = len(list(solves.glob("*")))
+    flags = ["--mics", 4, "--symmetric", "--elements", 700, "--evaluations", 600]
     assert ghrtf("design", head, *flags, "--out", tmp_path).status == 0
-    figures = record(tmp_path)
-    assert len(figures["microphones"]) == 8
-    assert figures["effective_rank"] > figures["best_random_effective_rank"]
-    assert figures["best_random_effective_rank"] > figures["random_effective_rank"]
+    assert len(list(solves.glob("*"))) == before + 1
+    figures, points = record(tmp_path), positions(tmp_path)
+    extents = np.linalg.svd(points - points.mean(axis=0))[1]
+    assert extents[2] > 0.4 * extents[0]
+    assert not figures["is_flat"]
+    for name, others in figures["by_hand"].items():
+        assert figures["per_frequency_rank"] > others["per_frequency_rank"]
+        assert name == "spread" or figures["direction_error_deg"] < others["direction_error_deg"]
+
+
+def test_a_rolled_head_is_designed_upright_and_a_flat_panel_is_owned_up_to(ghrtf, tmp_path):
+    (tmp_path / "r.urdf").write_text(
+        """<robot name="r"><link name="base"/><link name="head"><visual><origin xyz="0 0.1 0"/>
+        <geometry><box size="0.16 0.2 0.14"/></geometry></visual></link>
+        <joint name="j" type="continuous"><parent link="base"/><child link="head"/>
+        <origin rpy="1.5707963 0 0"/></joint></robot>"""
+    )
+    flags = ["--mics", 4, "--symmetric", "--allow", "z > 0.199", "--elements", 300]
+    outcome = ghrtf("design", tmp_path / "r.urdf", *flags, "--evaluations", 100, "--out", tmp_path)
+    assert "forward is x and up is y" in outcome.err
+    assert "nearly in one plane" in outcome.err
+    assert "nearly in one plane" in (tmp_path / "report.html").read_text()
+    x, y, z = positions(tmp_path).T
+    assert z == pytest.approx(0.2, abs=0.001)
+    assert np.sort(y) == pytest.approx(np.sort(-y), abs=0.003)
+    in_link = read_microphones(tmp_path / "mics.urdf")
+    assert in_link.frame == "head"
+    assert in_link.positions == pytest.approx(np.column_stack([x, z, -y]), abs=1e-6)
+    assert read_model(tmp_path).mount == Mount("head", "x", "y")
 
 
 @pytest.mark.parametrize(

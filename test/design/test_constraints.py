@@ -9,6 +9,8 @@ from ghrtf_array.design.constraints import Constraints
 from ghrtf_array.design.options import PlacementOptions
 from ghrtf_array.design.regions import parse_region
 from ghrtf_array.errors import InputError
+from ghrtf_array.mesh.cad_file import read_cad
+from ghrtf_array.mesh.options import HeadOptions
 
 BALL = sphere(1500)
 PANEL = np.array([[[0, 0, 0], [1, 0, 0], [0, 1, 0]]], float)
@@ -72,6 +74,45 @@ def test_the_underside_and_invented_surface_are_out_unless_allowed():
     heights = open_points(capped)[:, 2]
     assert -0.75 * RADIUS < heights.min() < heights.max() <= 0.07
     assert len(open_points(capped, allow_underside=True, allow_invented=True)) == len(BALL)
+
+
+@pytest.fixture(scope="module")
+def dummy():
+    """Its neck runs down from z = -0.05 to -0.128 m, behind x = 0.035, and its chin is at 0.08."""
+    return read_cad("head", HeadOptions()).mesh
+
+
+def test_a_neck_is_out_unless_allowed_but_the_chin_is_not(dummy):
+    x, _, z = open_points(dummy).T
+    assert z[x < 0.03].min() > -0.04
+    assert z[x > 0.06].min() < -0.07
+    assert open_points(dummy, allow_neck=True)[:, 2].min() < -0.11
+    assert len(open_points(dummy, allow=("z < -0.095",))) > 100
+    assert open_points(dummy, allow=("x < 0",))[:, 2].min() > -0.04
+
+
+def test_shoulders_below_a_neck_are_out_too(dummy):
+    vertices = dummy.vertices.copy()
+    vertices[:, 1] *= np.interp(vertices[:, 2], [-0.128, -0.1], [4, 1])
+    bust = dataclasses.replace(dummy, vertices=vertices - [0, 0, 1] * (vertices < -0.11) * 0.05)
+    x, _, z = open_points(bust).T
+    assert z[x < 0.03].min() > -0.05
+    assert z.max() > 0.12
+
+
+def test_a_head_with_no_neck_loses_only_the_band_next_to_the_body():
+    block = box()
+    low, high = np.percentile(block.vertices[:, 2], [0, 100])
+    assert (open_points(block)[:, 2].min() - low) / (high - low) == pytest.approx(0.17, abs=0.03)
+
+
+def test_covered_surface_is_out_unless_allowed_or_all_there_is(caplog):
+    hooded = dataclasses.replace(BALL, covered=BALL.centroids[:, 0] < 0)
+    assert open_points(hooded)[:, 0].min() >= 0
+    assert len(open_points(hooded, allow_covered=True)) == len(open_points())
+    shelled = dataclasses.replace(BALL, covered=np.ones(len(BALL), bool))
+    assert len(open_points(shelled)) == len(open_points())
+    assert "cover all of the head" in caplog.text
 
 
 @pytest.mark.parametrize(("count", "on_midline"), [(4, [0, 2]), (5, [1, 3])])

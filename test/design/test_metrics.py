@@ -28,7 +28,9 @@ def error_of_best_match(heard):
 
 @pytest.fixture(scope="module")
 def predicted():
-    return DirectionErrors(free_field_model(TETRAHEDRON), FREQUENCIES, from_angles(*SOURCE)[None])
+    return DirectionErrors.of(
+        free_field_model(TETRAHEDRON), FREQUENCIES, from_angles(*SOURCE)[None]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +55,7 @@ def test_the_error_from_misplaced_microphones_is_that_of_a_trial(predicted):
 
 def test_a_line_is_blind_around_its_axis():
     line = free_field_model(np.outer([-0.05, 0, 0.05], [0, 1, 0]))
-    errors = DirectionErrors(line, FREQUENCIES, from_angles(*SOURCE)[None])
+    errors = DirectionErrors.of(line, FREQUENCIES, from_angles(*SOURCE)[None])
     assert errors.in_noise(np.tile(np.eye(3), (len(FREQUENCIES), 1, 1)))[0] > 0.7 * BLIND
 
 

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from ghrtf_array.design.goal import exact_ranks, make_goal, rank_table
+from ghrtf_array.design.goal import exact_ranks, make_goal
+from ghrtf_array.design.objectives import PerFrequencyRank, WidebandRank
 from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.design.rank import effective_rank
 from ghrtf_array.directions import angle_between, to_angles
 from ghrtf_array.errors import InputError
+from ghrtf_array.model.array_model import plane_waves
 
 FREQUENCIES = np.arange(51) * 100.0
 
@@ -32,7 +34,10 @@ def test_weights_are_the_papers_diagonal_matrices(database):
     first, second = np.diag(np.tile(goal.frequency_weights, 3)), np.diag(goal.direction_weights)
     expected = effective_rank(first @ matrix @ second)
     assert goal.rank(ghrtfs) == pytest.approx(expected, rel=1e-5)
-    assert rank_table(database, goal).rank([3, 200, 411]) == pytest.approx(expected, rel=0.01)
+    elements = np.array([3, 200, 411])
+    assert WidebandRank(database, goal, elements).rank(elements) == pytest.approx(
+        expected, rel=0.01
+    )
     assert expected != pytest.approx(effective_rank(matrix), rel=0.02)
 
 
@@ -45,10 +50,31 @@ def test_the_table_orders_arrays_as_the_exact_rank_does(database, goal, table, m
     assert np.ptp(ratios) < 0.005
 
 
+def test_the_per_frequency_rank_is_a_weighted_mean_of_the_papers_measure(database):
+    goal = make_goal(GoalOptions(weighting="speech", prefer=("30,0,9",)), database.frequencies)
+    elements = np.array([3, 77, 200, 411])
+    ghrtfs = database.pressure(goal.directions, elements)
+    ranks = [effective_rank(each.T @ np.diag(goal.direction_weights)) for each in ghrtfs[1:]]
+    expected = np.average(ranks, weights=goal.frequency_weights[1:] ** 2)
+    assert goal.per_frequency_rank(ghrtfs) == pytest.approx(expected, rel=1e-5)
+    tabulated = PerFrequencyRank(database, goal, elements).rank(elements)
+    assert tabulated == pytest.approx(expected, rel=0.01)
+
+
+def test_a_pair_in_open_air_has_the_rank_that_its_coherence_gives():
+    goal, spacing = goal_of(), 0.05
+    ghrtfs = plane_waves(np.array([[0, 0, 0], [spacing, 0, 0]]), goal.directions, FREQUENCIES)
+    coherence = np.sinc(2 * FREQUENCIES[1:] * spacing / 343)
+    shares = np.sqrt([1 + coherence, 1 - coherence])
+    shares /= shares.sum(axis=0)
+    expected = np.exp(-np.sum(shares * np.log(shares), axis=0)).mean()
+    assert goal.per_frequency_rank(ghrtfs) == pytest.approx(expected, rel=1e-3)
+
+
 def test_single_ranks_are_exact(database, goal, table):
     elements = np.array([0, 250, 499])
     exact = exact_ranks(database, goal, elements[:, None])
-    assert table.single_ranks[elements] == pytest.approx(exact, rel=1e-4)
+    assert table.merits[elements] == pytest.approx(exact, rel=1e-4)
 
 
 def test_the_papers_direction_sets():

@@ -5,6 +5,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from ghrtf_array.design.genetic import EVALUATIONS, genetic_search
+from ghrtf_array.design.goal import make_goal
+from ghrtf_array.design.objectives import WidebandRank
+from ghrtf_array.design.options import GoalOptions
 from ghrtf_array.design.problem import Pool, Problem
 from ghrtf_array.design.search import anneal
 
@@ -16,8 +19,12 @@ def free(database):
     return lambda microphones: Problem.free(database.surface, microphones)
 
 
-@pytest.mark.parametrize(("microphones", "stride"), [(2, 4), (3, 14)])
-def test_annealing_finds_the_exhaustive_optimum(database, table, microphones, stride):
+@pytest.mark.parametrize(
+    ("objective", "microphones", "stride"),
+    [("table", 2, 4), ("table", 3, 14), ("per_frequency", 3, 14)],
+)
+def test_annealing_finds_the_exhaustive_optimum(request, database, objective, microphones, stride):
+    table = request.getfixturevalue(objective)
     elements = np.arange(0, 500, stride)
     pool = Pool.at_centroids(database.surface, elements)
     every = list(itertools.combinations(elements, microphones))
@@ -64,6 +71,22 @@ def test_a_search_ends_when_there_is_nothing_left_to_try(database, table, search
     problem = Problem([Pool.at_centroids(database.surface, np.arange(4))] * 4)
     for evaluations in (10, 200):
         assert sorted(search(problem, table, evaluations).elements) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_search_gives_up_score_so_as_not_to_be_flat(database, search):
+    """The paper's rank for level sources is highest when the microphones are level too."""
+    goal = make_goal(GoalOptions(directions="horizontal"), database.frequencies)
+    elements = np.flatnonzero(database.surface.centroids[:, 2] > -0.02)
+    table = WidebandRank(database, goal, elements)
+    pools = [Pool.at_centroids(database.surface, elements)] * 4
+    flat, solid = (search(Problem(pools, 0, least), table, 500) for least in (0, 0.025))
+    flat_depth, depth = (
+        np.linalg.svd(f.points - f.points.mean(0))[1][2] / 2 for f in (flat, solid)
+    )
+    assert flat_depth < 0.015
+    assert depth > 0.024
+    assert solid.rank < flat.rank
 
 
 def test_random_arrays_use_every_position_alike(database):

@@ -11,7 +11,7 @@ from support.builds import Build, found_faults
 from ghrtf_array.air import speed_of_sound_at
 from ghrtf_array.bem.head_model import head_model
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import load_head
+from ghrtf_array.bem.solve_job import load_head, whole_band_database
 from ghrtf_array.directions import from_angles
 from ghrtf_array.hardware.takes import Measurements, Take
 from ghrtf_array.hardware.validation import validation
@@ -50,7 +50,7 @@ def positions(sphere):
 @pytest.mark.slow
 def test_a_bem_model_passes_on_the_real_sphere(sphere, positions):
     surface = load_head(sphere / "sphere_6872.stl", HeadOptions(), 2000)
-    bem = head_model(surface, positions, SolveOptions(speed_of_sound=SPEED))
+    bem = head_model(whole_band_database(surface, SolveOptions(speed_of_sound=SPEED)), positions)
 
     fitting = record(takes(sphere, GOOD), bem)
     assert (fitting["passed"], fitting["faults"]) == (True, [])

@@ -77,7 +77,8 @@ def design_markers(rating: Rating, head: RatedHead) -> Any:
     mount = rating.model.mounted()
     common = {"header": header(0, mount.link), "frame_locked": True}
     to_link = mount.rotation.T
-    shades = [ColorRGBA(r=r, g=g, b=b, a=a) for r, g, b, a in element_colours(head).tolist()]
+    colours = element_colours(rating, head).tolist()
+    shades = [ColorRGBA(r=r, g=g, b=b, a=a) for r, g, b, a in colours]
     skin = Marker(
         ns="head",
         type=Marker.TRIANGLE_LIST,

@@ -9,7 +9,7 @@ from support.scenes import RATE, median_error, strongest
 
 from ghrtf_array.bem.head_model import head_model
 from ghrtf_array.bem.options import SolveOptions
-from ghrtf_array.bem.solve_job import load_head
+from ghrtf_array.bem.solve_job import load_head, whole_band_database
 from ghrtf_array.directions import angle_between, from_angles, to_angles, wrap_azimuth
 from ghrtf_array.listen.doa.music import music_spectrum, sample_covariance
 from ghrtf_array.listen.faces import Localiser
@@ -66,7 +66,7 @@ def test_open_array_in_a_real_room(shared_data, azimuth):
 def test_real_sphere_with_a_boundary_element_model(shared_data):
     surface = load_head(shared_data / "sphere/sphere_6872.stl", HeadOptions(), 900)
     positions = read_microphones(shared_data / "sphere/mics.csv").positions[EIGHT]
-    model = head_model(surface, positions, SolveOptions(temperature=25.5))
+    model = head_model(whole_band_database(surface, SolveOptions(temperature=25.5)), positions)
     for azimuth in (315, 345):
         samples = speech_through(shared_data, f"sphere/ir_az{azimuth}.wav", EIGHT)
         assert median_error(Localiser(model, RATE).push(samples), azimuth) <= 5
