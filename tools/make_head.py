@@ -1,10 +1,14 @@
 """Sculpt the bundled dummy head: `python tools/make_head.py data/head.ply`.
 
+With `--short-neck` it is more like the paper's: the neck ends level with the chin, and is rounded.
+
 The head is a blend of simple solids, given by a function that is negative inside and near the
 distance to the skin. Lengths are in millimetres, from the point midway between the ears.
 """
 
-import sys
+import argparse
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from skimage.measure import marching_cubes
@@ -84,28 +88,36 @@ def ear(p: Floats) -> Floats:
     return carve(flap, ellipsoid(local, (3, 11, 4), (11, 9, 17)), 6)
 
 
-def head(points: Floats) -> Floats:
+def head(points: Floats, short_neck: bool) -> Floats:
     p = np.stack([points[..., 0], np.abs(points[..., 1]), points[..., 2]], axis=-1)
     solid = join(with_face(skull_and_jaw(p), p), ear(p), 5)
-    solid = join(solid, limb(p, (-4, 0, -30), (-20, 0, -150), 47, 51), 20)
-    return np.maximum(solid, -128 - p[..., 2])
+    neck = limb(p, (-4, 0, -30), (-20, 0, -150), 47, 51)
+    if short_neck:
+        neck = carve(neck, p[..., 2] + 90, 30)
+    return np.maximum(join(solid, neck, 20), -128 - p[..., 2])
 
 
-def onto_skin(points: Floats, _normals: Floats) -> Floats:
+def onto_skin(shape: Callable[[Floats], Floats], points: Floats, _normals: Floats) -> Floats:
     for _ in range(2):
-        value = head(points)
-        slope = np.stack([head(points + 1e-3 * axis) - value for axis in np.eye(3)], 1) / 1e-3
+        value = shape(points)
+        slope = np.stack([shape(points + 1e-3 * axis) - value for axis in np.eye(3)], 1) / 1e-3
         points = points - slope * (value / np.sum(slope**2, axis=1))[:, None]
     return points
 
 
-def make_head() -> Surface:
+def make_head(short_neck: bool = False) -> Surface:
+    shape = partial(head, short_neck=short_neck)
     corner = np.array([-110.3, -101.25, -136.1])
     grid = corner + GRID_STEP * np.moveaxis(np.indices((94, 82, 110)), 0, -1)
-    vertices, faces, _, _ = marching_cubes(head(grid), 0)
-    surface = remesh(plain_surface(corner + GRID_STEP * vertices, faces), ELEMENTS, onto_skin)
+    vertices, faces, _, _ = marching_cubes(shape(grid), 0)
+    rough = plain_surface(corner + GRID_STEP * vertices, faces)
+    surface = remesh(rough, ELEMENTS, partial(onto_skin, shape))
     return plain_surface(surface.vertices / 1000, surface.faces)
 
 
 if __name__ == "__main__":
-    write_surface(sys.argv[1], make_head())
+    parser = argparse.ArgumentParser(description="Sculpt the bundled dummy head.")
+    parser.add_argument("out", help="the surface to write, as .ply")
+    parser.add_argument("--short-neck", action="store_true", help="end the neck at the chin")
+    given = parser.parse_args()
+    write_surface(given.out, make_head(given.short_neck))

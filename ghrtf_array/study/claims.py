@@ -1,7 +1,7 @@
 """The paper's claims, how each is measured, and its verdict with intervals from a bootstrap.
 
-The rules were fixed before any head was measured. A claim that fails is a finding: do not move a
-bound to suit a result.
+A rule asks what the paper says, and no more. A claim that fails is a finding: do not move a bound
+to suit a result.
 """
 
 import itertools
@@ -11,11 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ghrtf_array.air import SPEED_OF_SOUND
 from ghrtf_array.arrays import Floats, Mask
 from ghrtf_array.study.conditions import (
     BEST,
     CHANCE_ERROR,
     CUTS,
+    FEW,
     FIVE_LOWER,
     MUSIC_FREQUENCIES,
     ONE_LOWER,
@@ -225,16 +227,37 @@ def _chance(summary: Summary) -> list[KeyFigure]:
 
 
 def _shape(summary: Summary) -> list[KeyFigure]:
-    symmetric = 100 * summary.symmetric_share
-    lead = summary.ranks[BEST, 0] - summary.mirrored_pair_rank
-    apart = np.min(summary.spacings[BEST] / summary.spacings[RANDOM])
+    """The paper finds 2 or 3 microphones "well apart" and unlike the ears, and more "kept apart".
+
+    It gives no margin over a mirrored pair and no comparison with random spacing, so those are
+    only reported.
+    """
+    closest, lead = summary.spacings[BEST], summary.ranks[BEST, 0] - summary.mirrored_pair_rank
+    wavelength = SPEED_OF_SOUND / summary.frequencies[-1]
     return [
-        KeyFigure("symmetric_percent", "Best arrays with mirror symmetry (%)", symmetric, most=25),
         KeyFigure(
-            "pair_lead", "Rank of the best pair, less the best mirrored pair's", lead, least=0.25
+            "symmetric_percent",
+            "Best arrays of 2 and 3 microphones that are mirrored like ears (%)",
+            100 * summary.symmetric_share,
+            most=25,
         ),
         KeyFigure(
-            "spacing_ratio", "Closest spacing over random's, at the worst size", apart, least=1
+            "small_spacing",
+            "Closest spacing of 2 and 3 microphones, in head widths",
+            closest[FEW].min() / summary.width,
+            least=0.5,
+        ),
+        KeyFigure(
+            "large_spacing",
+            "Closest spacing of more, in shortest wavelengths",
+            closest[~FEW].min() / wavelength,
+            least=0.5,
+        ),
+        KeyFigure("pair_lead", "Rank of the best pair, less the best mirrored pair's", lead),
+        KeyFigure(
+            "spacing_ratio",
+            "Closest spacing over random's, at the worst size",
+            np.min(closest / summary.spacings[RANDOM]),
         ),
     ]
 

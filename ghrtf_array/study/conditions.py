@@ -8,6 +8,8 @@ from ghrtf_array.arrays import Floats, Indices
 from ghrtf_array.errors import InputError
 
 SIZES = (2, 3, 4, 5, 7, 10)
+FEW = np.less_equal(SIZES, 3)
+"""The sizes from which the paper draws its remarks on symmetry."""
 TYPES = ("best", "1 lower", "5 lower", "random")
 BEST, ONE_LOWER, FIVE_LOWER, RANDOM = range(4)
 RANK_DROPS = (1, 5)

@@ -24,7 +24,7 @@ from ghrtf_array.study.summary import summarise
 _log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_METHOD_VERSION = 1
+_METHOD_VERSION = 2
 """Raise this when an experiment changes, so that an unfinished study is not taken up."""
 
 
@@ -99,6 +99,7 @@ def _record(
         ],
         "sizes": conditions.SIZES,
         "best_arrays": [study.best_array(size).round(5) for size in conditions.SIZES],
+        "distinct_arrays": by_type(study.distinct_arrays()),
         "effective_rank": by_type(summary.ranks),
         "sensitivity": {
             "frequencies_hz": study.frequencies,

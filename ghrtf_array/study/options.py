@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from ghrtf_array.options import Options, option
 
 PAPER_REALISATIONS, PAPER_TRIALS = 100, 30
-_REALISATIONS, _TRIALS = 10, 2
+_REALISATIONS, _TRIALS = 30, 1
+_MOST_RANDOM = 1000
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class StudyOptions(Options):
         None, f"MUSIC trials for each array and direction; {_TRIALS} by default.", limits=(1, 1000)
     )
     evaluations: int = option(
-        2000, "Arrays that each search tries; the paper's tries about 1800.", limits=(50, 1e6)
+        1820, "Most arrays that each search breeds, as in the paper.", limits=(50, 1e6)
     )
     seed: int = option(0, "Seeds the searches, the random arrays and the noise.", limits=(0, 2**32))
 
@@ -38,5 +39,5 @@ class StudyOptions(Options):
 
     @property
     def random_count(self) -> int:
-        """How many random arrays set the baseline. They need no search, so there can be more."""
-        return min(PAPER_REALISATIONS, 10 * self.realisation_count)
+        """How many random arrays set the baseline. A few dominate a mean, so it takes many."""
+        return min(_MOST_RANDOM, self.realisation_count**2)

@@ -101,6 +101,7 @@ def write_study_report(
         ranks=[
             [size, *map(number, ranks)] for size, ranks in zip(SIZES, summary.ranks.T, strict=True)
         ],
+        distinct=study.distinct_arrays()[BEST],
         snrs=[f"{number(snr, 0)} dB" for snr in SNRS],
         errors=_error_rows(summary),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import normalised
-from ghrtf_array.study.conditions import BEST, RANDOM, SIZES
+from ghrtf_array.study.conditions import BEST, FEW, RANDOM, SIZES
 from ghrtf_array.study.experiments import Study
 from ghrtf_array.study.positions import mirrored
 
@@ -34,7 +34,9 @@ class Summary:
     spacings: Floats
     """(types, sizes): the distance between the two closest microphones, in metres."""
     symmetric_share: float
-    """Of the best arrays, those in which every microphone has a mirror image."""
+    """Of the best arrays of 2 and 3 microphones, those that are mirrored as the ears are."""
+    width: float
+    """The head's, in metres."""
     mirrored_pair_rank: float
 
 
@@ -62,7 +64,8 @@ def summarise(study: Study, rng: np.random.Generator | None = None) -> Summary:
         errors=np.sqrt(_mean(study.squared_errors[own])),
         chance_error=float(np.sqrt(study.squared_chance_errors[own].mean())),
         spacings=by_type(_spacing(arrays.points), _spacing(baseline.points)),
-        symmetric_share=float(_is_symmetric(arrays.points[own, BEST], study).mean()),
+        symmetric_share=float(_is_symmetric(arrays.points[own, BEST][:, FEW], study).mean()),
+        width=float(np.ptp(surface.vertices[:, 1])),
         mirrored_pair_rank=study.mirrored_pair_rank,
     )
 
@@ -88,4 +91,8 @@ def _spacing(points: Floats) -> Floats:
 def _is_symmetric(points: Floats, study: Study) -> Floats:
     gaps = np.fmin.reduce(_distances(mirrored(points, study.surface), points), axis=-1)
     width = np.ptp(study.surface.vertices[:, 1])
-    return np.fmax.reduce(gaps, axis=-1) <= _MIRROR_TOLERANCE * width
+    aside = np.fmax.reduce(np.abs(points[..., 1] - study.surface.centre[1]), axis=-1)
+    # Microphones on the midline are their own images, but nothing like a pair of ears.
+    return (np.fmax.reduce(gaps, axis=-1) <= _MIRROR_TOLERANCE * width) & (
+        aside > _MIRROR_TOLERANCE * width
+    )

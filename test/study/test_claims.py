@@ -31,6 +31,7 @@ def like_the_paper():
         chance_error=98.0,
         spacings=np.outer([2, 2, 1, 1], 0.2 / sizes),
         symmetric_share=0.0,
+        width=0.18,
         mirrored_pair_rank=8.0,
     )
 
@@ -72,8 +73,8 @@ def test_the_papers_own_results_pass():
         ("growing_advantage", "errors", changed(PAPER.errors, (3, 3, 2), [50, 50, 50, 60, 70, 80])),
         ("chance_error", "chance_error", 90.0),
         ("array_shape", "symmetric_share", 0.5),
-        ("array_shape", "mirrored_pair_rank", 10.0),
-        ("array_shape", "spacings", PAPER.spacings[::-1]),
+        ("array_shape", "spacings", changed(PAPER.spacings, (0, 1), 0.08)),
+        ("array_shape", "spacings", changed(PAPER.spacings, (0, 5), 0.03)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -65,6 +65,8 @@ def test_the_types_have_the_ranks_that_they_are_named_for(record):
     np.testing.assert_allclose(ranks["best"] - ranks["1 lower"], 1, atol=0.15)
     np.testing.assert_allclose((ranks["best"] - ranks["5 lower"])[2:], 5, atol=0.15)
     assert np.all(ranks["best"] > ranks["random"] + 1)
+    assert record["distinct_arrays"]["random"] == [2] * 6
+    assert record["distinct_arrays"]["5 lower"][0] == 0
     assert [len(points) for points in record["best_arrays"]] == record["sizes"]
 
 
@@ -115,7 +117,7 @@ def test_an_interrupted_study_carries_on_to_the_same_results(record, tmp_path):
 
 def test_full_means_the_papers_counts():
     full = dataclasses.replace(SMALL, realisations=None, trials=None)
-    assert (full.realisation_count, full.trial_count, full.random_count) == (100, 30, 100)
+    assert (full.realisation_count, full.trial_count, full.random_count) == (100, 30, 1000)
 
 
 def test_a_solve_without_the_papers_frequencies_is_refused_first(ghrtf, tmp_path):

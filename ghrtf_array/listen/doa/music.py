@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ghrtf_array.algebra import TINY, adjoint, energy, mean_power, power
+from ghrtf_array.algebra import TINY, adjoint, energy, mean_power
 from ghrtf_array.arrays import Complexes, Floats
 
 _SQUARINGS = 3
@@ -21,7 +21,7 @@ def music_spectrum(covariance: Complexes, steering: Complexes, sources: int = 1)
     Shapes: covariance (..., mics, mics), steering (..., directions, mics).
     """
     noise = np.linalg.eigh(covariance)[1][..., :-sources]
-    outside = power(steering.conj() @ noise).sum(axis=-1) / power(steering).sum(axis=-1)
+    outside = energy(steering.conj() @ noise) / energy(steering)
     return 1 / np.maximum(outside, np.finfo(outside.dtype).tiny)
 
 
