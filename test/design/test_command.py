@@ -65,7 +65,8 @@ def test_each_size_gets_all_its_files(designed):
     small, large = record(designed)["comparison"]
     assert (small["mics"], large["mics"]) == (4, 6)
     assert small["effective_rank"] == record(designed / "mics_4")["effective_rank"]
-    assert large["effective_rank"] > small["effective_rank"] > small["random_effective_rank"]
+    assert large["effective_rank"] > small["effective_rank"]
+    assert small["per_frequency_rank"] > small["by_hand"]["random"]["per_frequency_rank"]
     assert large["directivity_db"] > small["directivity_db"]
 
 
@@ -148,6 +149,7 @@ def test_a_panel_and_the_genetic_search(ghrtf, solved, database, goal, tmp_path)
     outcome = ghrtf("design", solved, *flags, "--out", tmp_path)
     assert outcome.status == 0
     assert positions(tmp_path)[:, 0].max() < -0.05
+    assert record(tmp_path)["effective_rank"] > record(tmp_path)["best_random_effective_rank"]
     assert "Any 3 microphones lie in one plane" in outcome.err
     assert f"{record(tmp_path)['effective_rank']:.1f}" in outcome.out
     assert f"robot.launch.xml config:={tmp_path / 'robot.yaml'}" in outcome.out

@@ -19,13 +19,13 @@ from ghrtf_array.study.job import study_head
 from ghrtf_array.study.options import StudyOptions
 
 COARSE = SolveOptions(elements=400, top_frequency=3200)
-SMALL = StudyOptions(full=True, realisations=2, trials=1, evaluations=150)
+SMALL = StudyOptions(full=True, realisations=2, trials=1, evaluations=300)
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
-    flags = "--elements 400 --top-frequency 3200 --realisations 2 --trials 1 --evaluations 150"
+    flags = "--elements 400 --top-frequency 3200 --realisations 2 --trials 1 --evaluations 300"
     assert main(["study", "head", "--out", str(out), *flags.split()]) == 0
     return out
 
