@@ -1,7 +1,6 @@
 """Plane waves from every direction, as a few hundred spherical-harmonic fields."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import spherical_jn
 
 from ghrtf_array.arrays import Complexes, Floats
@@ -17,6 +16,8 @@ class IncidentHarmonics:
 
     def at(self, wavenumber: float, degree: int) -> tuple[Floats, Complexes]:
         """Return the fields as a real part (n, harmonics) and a phase for each (harmonics,)."""
+        from scipy.interpolate import CubicSpline  # Slow to import, and a cached head needs none.
+
         degrees, sizes = np.arange(degree + 1), wavenumber * self._radii
         # Bessel functions are dear and smooth, so a spline through a few serves every point.
         knots = np.linspace(0, sizes.max() + 1e-9, 40 + int(5 * sizes.max()))

@@ -115,7 +115,7 @@ class PerFrequencyRank:
 
     def evaluations(self, microphones: int) -> int:
         """Return a budget that takes about a second for a usual array."""
-        return max(2000, 100 * microphones)
+        return max(2000, 80 * microphones)
 
 
 def _sampled_frequencies(goal: Goal, solved: Floats) -> tuple[Indices, Floats]:

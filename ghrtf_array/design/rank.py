@@ -20,7 +20,8 @@ def array_rank(ghrtfs: Complexes) -> float:
 
 def frequency_ranks(ghrtfs: Complexes) -> Floats:
     """Return the effective rank at each frequency, of (frequencies, microphones, directions)."""
-    powers = np.linalg.eigvalsh(ghrtfs @ adjoint(ghrtfs))
+    rows = ghrtfs if ghrtfs.shape[1] <= ghrtfs.shape[2] else ghrtfs.swapaxes(1, 2)
+    powers = np.linalg.eigvalsh(rows @ adjoint(rows))
     return rank_of_spectrum(np.sqrt(np.maximum(powers, 0)))
 
 

@@ -163,8 +163,8 @@ def _flatness(positions: Floats, wanted: float) -> str | None:
         )
     if found < _NEARLY_FLAT * wanted:
         return (
-            f"These {count} microphones lie nearly in one plane ({1000 * found:.0f} mm RMS from "
-            f"it, where {1000 * wanted:.0f} is wanted), so its two sides may be confused. Allow a "
-            "microphone farther out of it, or search one side only."
+            f"These {count} microphones lie nearly in one plane: {1000 * found:.0f} mm RMS from "
+            f"it, where {1000 * wanted:.0f} is wanted. Its two sides may be confused. Make room "
+            "for a microphone farther out of it, or search for talkers on one side only."
         )
     return None

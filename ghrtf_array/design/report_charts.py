@@ -1,6 +1,7 @@
 """The charts of an array's report."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ _AZIMUTH_TICKS = {180: "back", 90: "left", 0: "front", -90: "right", -180: "back
 @chart
 def against_others(compared: Mapping[str, Marks]) -> Figure:
     """Bars for this array, which comes first, and for those that need no search."""
-    figure, row = subplots(1, 2, height=2.0, sharey=True)
+    figure, row = _panels(2, 2.0, left=1.65, bottom=0.05, gap=0.08, sharey=True)
     colours = [BLUE] + [GREY] * (len(compared) - 1)
     bars = {
         "Direction error: lower is better": ("{:.2f}°", "direction_error_deg"),
@@ -63,7 +64,7 @@ def counts(ratings: Sequence[Rating]) -> Figure:
 @chart
 def beam(performance: Performance, trusted: float) -> Figure:
     """Directivity and white-noise gain over frequency."""
-    figure, (left, right) = subplots(1, 2)
+    figure, (left, right) = _panels(2, 3.4)
     for each, style, label in (
         (performance.beam, {"color": BLUE}, "The robot's beam"),
         (performance.ideal_beam, {"color": GREY, "linestyle": "--"}, "With no floor"),
@@ -103,7 +104,7 @@ def polar_patterns(performance: Performance) -> Figure:
 @chart
 def pattern_maps(performance: Performance) -> Figure:
     """The beam's level against azimuth and frequency."""
-    figure, row = subplots(1, 2, height=3.1, sharey=True)
+    figure, row = _panels(2, 3.1, right=-0.45, gap=0.12, sharey=True)
     for axes, look, pattern in zip(row, metrics.PATTERN_LOOKS, performance.patterns, strict=True):
         picture = _azimuth_map(axes, pattern, (50, FREQUENCIES[-1] + 50), "magma")
         picture.set_clim(_PATTERN_FLOOR, 0)
@@ -116,7 +117,7 @@ def pattern_maps(performance: Performance) -> Figure:
 @chart
 def error_map(performance: Performance) -> Figure:
     """Direction error over the sphere."""
-    figure, axes = subplots(height=3.7)
+    figure, axes = _panels(1, 3.7, right=-0.45)
     picture = _azimuth_map(axes, performance.error_map, (-90, 90), "YlGnBu")
     low, high = np.percentile(performance.error_map, [0, 98])
     picture.set_clim(0.9 * low, 1.1 * high)
@@ -128,7 +129,7 @@ def error_map(performance: Performance) -> Figure:
 @chart
 def ambiguity(performance: Performance, trusted: float) -> Figure:
     """Which directions have a double, and at which frequencies."""
-    figure, (left, right) = subplots(1, 2, height=3.3, gridspec_kw={"width_ratios": (5, 4)})
+    figure, (left, right) = _panels(2, 3.3, width_ratios=(5, 4))
     rivals = performance.rivals
     dots = left.scatter(
         *to_angles(performance.sources), c=rivals.likeness, cmap="YlOrRd", vmin=0, vmax=1, s=48
@@ -153,7 +154,7 @@ def ambiguity(performance: Performance, trusted: float) -> Figure:
 @chart
 def build_error(performance: Performance, trusted: float) -> Figure:
     """Directivity as drawn and as built, with and without the floor on white-noise gain."""
-    figure, row = subplots(1, 2, height=3.0, sharey=True)
+    figure, row = _panels(2, 3.0, gap=0.06, sharey=True)
     beams = {"The robot's beam": performance.beam, "With no floor": performance.ideal_beam}
     for axes, (title, each) in zip(row, beams.items(), strict=True):
         axes.plot(FREQUENCIES, each.directivity, color=BLUE, label="As drawn")
@@ -163,6 +164,24 @@ def build_error(performance: Performance, trusted: float) -> Figure:
     row[0].set_ylabel("Directivity (dB)")
     row[0].legend(loc="lower right")
     return figure
+
+
+def _panels(
+    count: int,
+    height: float,
+    *,
+    left: float = 0.75,
+    right: float = 0.1,
+    bottom: float = 0.55,
+    gap: float = 0.18,
+    sharey: bool = False,
+    **grid: object,
+) -> tuple[Figure, Any]:
+    """Margins are in inches. Their labels are known, and automatic layout would double the time."""
+    figure, axes = subplots(1, count, height=height, layout=None, sharey=sharey, gridspec_kw=grid)
+    width = figure.get_figwidth()
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - 0.3 / height, gap)
+    return figure, axes
 
 
 def _over_frequency(axes: Axes, trusted: float) -> None:
