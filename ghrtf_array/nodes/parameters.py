@@ -1,6 +1,7 @@
 """ROS parameters, made from `Options` dataclasses."""
 
 import logging
+import re
 import sys
 from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
@@ -25,7 +26,7 @@ _IF_SET = "if_set."
 which replaces NAME from the configuration file only if it has a value."""
 _CONFIG = "launched_with.config"
 """The parameter file that a launch file was given. If it is missing, the launcher only warns."""
-_OLD_DESIGN = b"If array.sofa is copied elsewhere"
+_OLD_DESIGN = "If array.sofa is copied elsewhere"
 
 
 class Parameters:
@@ -106,17 +107,25 @@ def _located(text: str) -> str:
     """Return a value from a parameter file, with a path that starts from that file made whole."""
     files = [Path(path) for flag, path in pairwise(sys.argv) if flag == "--params-file"]
     if text.startswith(BESIDE):
-        holders = [file for file in files if text.encode() in file.read_bytes()]
+        holders = [
+            file for file in files if re.search(f"(?m)^[^#\n]*{re.escape(text)}", _read(file))
+        ]
         if not holders:
             raise InputError(f"{BESIDE} works only in a parameter file. Give the whole path.")
         return str(holders[-1].absolute().parent / text.removeprefix(BESIDE))
     # The first release wrote a design's own absolute path, which a copy of the folder has lost.
     if text.endswith("/array.sofa") and not Path(text).exists():
         for file in files:
-            if file.with_name("design.json").is_file() and _OLD_DESIGN in file.read_bytes():
+            if file.with_name("design.json").is_file() and _OLD_DESIGN in _read(file):
                 _log.warning("%s does not exist, so the one beside %s is used.", text, file)
                 return str(file.with_name("array.sofa"))
     return text
+
+
+def _read(file: Path) -> str:
+    """Decode a parameter file as ROS has."""
+    data = file.read_bytes()
+    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
 
 
 def _from_ros(parameter: Any) -> object:

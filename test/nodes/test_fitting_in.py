@@ -164,3 +164,15 @@ def test_the_example_turns_the_neck_and_a_terminal_shows_degrees(graph, sphere_s
     blocks = cycle(np.split(talk, 50))
     rows = graph.wait(lambda: microphones.send(next(blocks), block=512) or shown()[4:])
     assert np.median([float(row[3]) for row in rows]) == pytest.approx(10, abs=5)
+
+
+@pytest.mark.ros
+def test_a_workstations_job_on_a_robot_names_what_is_missing(graph):
+    (graph.folder / "sitecustomize.py").write_text("import sys\nsys.modules['numba'] = None\n")
+    path = os.pathsep.join([str(graph.folder), str(EXAMPLES.parent)])
+    script = "import sys, ghrtf_array.cli.main as m; sys.exit(m.main('solve head --out x'.split()))"
+    env = {**os.environ, "PYTHONPATH": path}
+    command = Process([sys.executable, "-c", script], graph.folder / "command.log", env)
+    for process in (command, graph.start("design_node", env=env)):
+        assert process.ends() == 2
+        assert process.lines("package numba", "workstation") == process.output.splitlines()

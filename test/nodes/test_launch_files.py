@@ -226,6 +226,20 @@ def test_a_design_folder_works_wherever_it_is_put(graph, sphere_sofa, release):
 
 
 @pytest.mark.ros
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_path_starts_from_the_file_that_gave_it(graph, monkeypatch, encoding):
+    words = []
+    for folder, line in [("one", "array: $(dirname)/é.sofa"), ("two", "# $(dirname)/é.sofa")]:
+        file = graph.folder / folder / "robot.yaml"
+        file.parent.mkdir()
+        file.write_text(f"/**:\n  ros__parameters:\n    frame: a\n    {line}\n", encoding)
+        words += ["--params-file", str(file)]
+    monkeypatch.setattr("sys.argv", words)
+    array = parameters_of(graph, "doa_node", *words)[options.ArrayOptions].array
+    assert array == graph.folder / "one" / "é.sofa"
+
+
+@pytest.mark.ros
 def test_a_node_with_bad_input_says_one_line_and_ends_with_status_2(graph):
     stranger = graph.folder / "other" / "audio_common_msgs"
     (stranger / "msg").mkdir(parents=True)
