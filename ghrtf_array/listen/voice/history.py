@@ -31,7 +31,7 @@ class History:
 
     def replace_priors(self, priors: Mapping[int, Prior]) -> None:
         """Give all frames these priors, as those they had were for other microphones."""
-        self._priors.extend([priors] * len(self._priors))
+        self._priors = deque([priors] * len(self._priors), self._priors.maxlen)
 
     def newest(self, count: int) -> list[Complexes]:
         """Return up to this many frames, oldest first."""

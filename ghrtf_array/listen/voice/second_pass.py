@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
-from ghrtf_array.algebra import mean_power, power
+from ghrtf_array.algebra import TINY, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.voice.levels import level_odds, steady_floor
 from ghrtf_array.listen.voice.mixture import Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
-from ghrtf_array.listen.voice.wpe import dereverberate
+from ghrtf_array.listen.voice.wpe import correlations_of, dereverberate
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,28 @@ class Stretch:
     frame_seconds: float
 
     def separated(self) -> Complexes:
-        """Return the talker's spectra (frames, bins), by WPE, a cACGMM and MVDR."""
+        """Return the talker's spectra (frames, bins).
+
+        The beamformer is the convolutional one, WPD (Nakatani and Kinoshita, 2019), factorised into
+        WPE and a weighted MPDR. Both count each cell by the inverse of the talker's own power, so
+        they remove whatever is heard while the talker is not, and its reverberation too.
+        """
         spectra, own = self._spectra(), self.priors[0]
-        low = spectra[: np.searchsorted(self.frequencies, TUNING.wpe_top)]
-        low[:] = dereverberate(low, self.correlations)
+        # The live filter has heard more than an utterance, on which a blind fit removes speech.
+        dry = dereverberate(spectra, self.correlations)
+        mask = self._mask(dry)
+        voice, target = self._mvdr(dry, mask)
+        for _ in range(TUNING.wpd_rounds):
+            weights = _inverse_power(voice, mask)
+            bins = len(self.correlations)
+            dry = dereverberate(spectra, correlations_of(spectra[:bins], weights[:bins]))
+            beam = mvdr_weights(target, scatter(dry, weights[None])[0], own, TUNING.second_caution)
+            voice = _through(beam, dry)
+        return voice[:, self.wanted].T
+
+    def _mask(self, spectra: Complexes) -> Floats:
+        """Return the talker's share (bins, frames) of each cell, by a cACGMM."""
+        own = self.priors[0]
         cells, amplitudes = unit_cells(spectra)
         band = slice(*np.searchsorted(self.frequencies, TUNING.share_band))
         *talkers, background = (TUNING.inherited * shape for shape in self.shapes)
@@ -49,7 +68,7 @@ class Stretch:
         expected = np.stack([*talkers, background])
         mixture = Mixture(expected, band)
         masks, _ = mixture.expect(cells)
-        beam, heard = power(self._voice(spectra, cells, masks[0], amplitudes)), amplitudes**2
+        beam, heard = power(self._mvdr(spectra, masks[0])[0]), amplitudes**2
         odds, mean = np.zeros_like(masks), heard.mean(axis=1, keepdims=True)
         # Summed over the microphones, noise varies little, so its quantile is near its mean.
         odds[0] = level_odds(beam, steady_floor(beam), mean, steady_floor(heard) / 2)
@@ -57,20 +76,30 @@ class Stretch:
         for _ in range(TUNING.rounds):
             shapes = expected + scatter(cells, self.frame_seconds * weights)
             masks, weights = Mixture(shapes, band).expect(cells, odds)
-        return self._voice(spectra, cells, masks[0], amplitudes)[:, self.wanted].T
+        return masks[0]
 
-    def _voice(
-        self, spectra: Complexes, cells: Complexes, mask: Floats, amplitudes: Floats
-    ) -> Complexes:
-        own = self.priors[0]
+    def _mvdr(self, spectra: Complexes, mask: Floats) -> tuple[Complexes, Complexes]:
+        """Return the talker's spectra (bins, frames), and their covariance (bins, mics, mics)."""
+        own, (cells, amplitudes) = self.priors[0], unit_cells(spectra)
         target, interference = scatter(cells, np.stack([mask, 1 - mask]) * amplitudes)
         target = target + TUNING.second_direct_prior * mean_power(interference) * own.direct
         beam = mvdr_weights(target, interference, own, TUNING.second_caution)
-        return (spectra @ beam.conj()[..., None])[..., 0]
+        return _through(beam, spectra), target
 
     def beam(self) -> Complexes:
         """Return the same by a superdirective beam alone, which costs almost nothing."""
-        return (self._spectra()[:, self.wanted] @ self.priors[0].beam.conj()[..., None])[..., 0].T
+        return _through(self.priors[0].beam, self._spectra()[:, self.wanted]).T
 
     def _spectra(self) -> Complexes:
         return np.stack([frame.take(self.channels, axis=1) for frame in self.frames], axis=1)
+
+
+def _through(beam: Complexes, spectra: Complexes) -> Complexes:
+    return (spectra @ beam.conj()[..., None])[..., 0]
+
+
+def _inverse_power(voice: Complexes, mask: Floats) -> Floats:
+    """Return weights (bins, frames) of at most 1, which fall as the talker grows louder."""
+    own = convolve1d(power(voice) * np.maximum(mask, TUNING.wpd_mask), [1, 2, 1], axis=0)
+    floor = TUNING.wpd_floor * own.mean(axis=1, keepdims=True) + TINY
+    return floor / (own + floor)

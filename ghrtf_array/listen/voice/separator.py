@@ -1,5 +1,6 @@
 """Live separation: each frame passes at once, through filters learned from earlier frames."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ghrtf_array.algebra import TINY, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
-from ghrtf_array.listen.voice.levels import LevelTracker, level_odds
+from ghrtf_array.listen.voice.levels import LevelTracker, level_odds, steady_floor
 from ghrtf_array.listen.voice.mixture import Learned, Mixture, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior, Priors
 from ghrtf_array.listen.voice.tuning import TUNING
@@ -15,6 +16,7 @@ from ghrtf_array.listen.voice.wpe import OnlineWpe
 
 _MOST_GAIN = 2.0
 """No voice is louder than this times the microphones' power, whatever its filter has learned."""
+_CHECKPOINTS = 10
 
 
 class Separated(NamedTuple):
@@ -24,6 +26,24 @@ class Separated(NamedTuple):
     """(bins,)."""
     presence: float
     """Their share of the frame's cells."""
+
+
+class _Expected(NamedTuple):
+    """What the E-step makes of some frames. The last three are (classes, bins, frames)."""
+
+    cells: Complexes
+    masks: Floats
+    for_shape: Floats
+    for_covariance: Floats
+
+
+class _Checkpoint(NamedTuple):
+    """All that had been learned after some number of frames."""
+
+    frames: int
+    seconds: float
+    background: Learned
+    talkers: dict[int, Learned]
 
 
 class Separator:
@@ -42,9 +62,15 @@ class Separator:
         self._weights: dict[int, Complexes] = {}
         self._levels: dict[int | None, LevelTracker] = {}
         """Of each talker's beam, and under None of the microphones."""
+        self._departed: deque[tuple[Floats, Learned]] = deque(maxlen=TUNING.max_talkers)
         self._mixture: Mixture | None = None
-        self._unlearned: list[tuple[Complexes, Floats, Floats, Floats]] = []
-        self._seconds = 0.0
+        self._unlearned: list[_Expected] = []
+        self._frames, self._seconds = 0, 0.0
+        self._heard: deque[Complexes] = deque(maxlen=round(TUNING.review_until / frame_seconds))
+        """The newest frames, dereverberated."""
+        self._checkpoints = deque([self._checkpoint()], maxlen=_CHECKPOINTS)
+        self._before_newcomer: _Checkpoint | None = None
+        self._review_due = self._turned = 0.0
 
     def shape_of(self, talker: int | None) -> Complexes | float:
         """Return the M-step's sum so far for a talker, or the background. It never changes."""
@@ -56,18 +82,39 @@ class Separator:
         """Say where a talker, who may be new, is now: a unit vector (3,) in the head's frame."""
         if talker not in self.priors:
             self._learn()
-            self._talkers[talker], self._mixture = self._new_class(), None
+            self._talkers[talker], self._mixture = self._remembered(direction), None
         elif (turn := angle_between(direction, self.priors[talker].direction)) > TUNING.least_turn:
             self._talkers[talker] = self._talkers[talker].faded(float(turn) / TUNING.turn_memory)
+            self._turned += float(turn)
         else:
             return
         self.priors = {**self.priors, talker: self._model.towards(direction)}
         self._weights.setdefault(talker, self.priors[talker].beam.conj())
 
+    def welcome(self, talker: int) -> None:
+        """Learn the newest sound again, as it was put down to others before its talker was placed.
+
+        That is repeated as more of it comes, since early masks are poor and would stay in the sums.
+        """
+        reach = self._frames - TUNING.review_from / self._frame_seconds
+        early = [each for each in self._checkpoints if each.frames <= reach]
+        before, self._turned = (early or [self._checkpoints[0]])[-1], 0.0
+        talkers = {**before.talkers, talker: self._talkers[talker]}
+        self._before_newcomer = before._replace(talkers=talkers)
+        for is_first in (True, False):
+            if self._review(afresh=is_first):
+                self._design()
+
+    def recall(self, talker: int, frame: Complexes) -> Separated:
+        """Return a talker's part of an earlier frame (bins, mics), by their present filter."""
+        spectrum = np.einsum("fm,fm->f", frame, self._weights[talker])
+        return self.beams(frame)[talker]._replace(spectrum=spectrum)
+
     def drop(self, talker: int) -> None:
         """Forget a talker."""
         self._learn()
-        del self._talkers[talker], self._weights[talker]
+        self._departed.append((self.priors[talker].direction, self._talkers.pop(talker)))
+        del self._weights[talker]
         self._levels.pop(talker, None)
         self.priors = {other: prior for other, prior in self.priors.items() if other != talker}
         self._mixture = None
@@ -84,12 +131,16 @@ class Separator:
         voices = {}
         for rank, (talker, beam) in enumerate(zip(self._talkers, beams, strict=True), 1):
             gain = np.minimum(loudest / np.sqrt(powers[rank] + TINY), 1)
-            gain *= np.maximum(masks[rank, :, 0], TUNING.least_mask)
+            kept = masks[rank, :, 0] + TUNING.kept_background * masks[0, :, 0]
+            gain *= np.maximum(kept, TUNING.least_mask)
             voices[talker] = Separated(gain * beam, float(shares[rank]))
         if loudest.any():
-            self._unlearned.append((cells, weights, masks * amplitudes, shares))
+            self._unlearned.append(_Expected(cells, masks, weights, masks * amplitudes))
+            self._heard.append(dry)
+            self._frames += 1
         if len(self._unlearned) * self._frame_seconds >= self._learn_interval:
-            self._learn()
+            if self._frames < self._review_due or not self._review():
+                self._learn()
             self._design()
         return voices
 
@@ -125,29 +176,69 @@ class Separator:
     def _new_class(self) -> Learned:
         return Learned(np.zeros_like(self._model.diffuse), np.zeros_like(self._model.diffuse))
 
+    def _remembered(self, direction: Floats) -> Learned:
+        """Return what was learned of whoever last spoke from there: the room's part still holds."""
+        for place, heard in reversed(self._departed):
+            if (turn := float(angle_between(place, direction))) < TUNING.same_place:
+                return heard.faded(turn / TUNING.turn_memory)
+        return self._new_class()
+
     def _shapes(self) -> Complexes:
         shapes = [self._background.shape + TUNING.background_prior * self._model.diffuse]
         for talker, heard in self._talkers.items():
             shapes.append(heard.shape + TUNING.talker_prior * self.priors[talker].shape(shapes[0]))
         return np.stack(shapes)
 
+    def _checkpoint(self) -> _Checkpoint:
+        return _Checkpoint(self._frames, self._seconds, self._background, dict(self._talkers))
+
+    def _review(self, *, afresh: bool = False) -> bool:
+        """Do a round of EM on all frames since before the newest talker, while that is of use.
+
+        `afresh`, it starts from what was known then, as the others have since taken in that talker.
+        """
+        before = self._before_newcomer
+        count = self._frames - before.frames if before else 0
+        is_still = self._turned < TUNING.stretch_turn
+        if not (before and self._talkers and is_still and 0 < count <= len(self._heard)):
+            return False
+        dry = np.stack(list(self._heard)[-count:], axis=1)
+        (cells, amplitudes), room = unit_cells(dry), self._levels[None]
+        odds = np.zeros((1 + len(self._talkers), *amplitudes.shape), np.float32)
+        for rank, talker in enumerate(self._talkers, 1):
+            beam = power(dry @ self._weights[talker][..., None])[..., 0]
+            odds[rank] = level_odds(
+                beam, steady_floor(beam), room.mean[:, None], room.floor[:, None]
+            )
+        shapes = self._shapes()
+        self._seconds, self._background = before.seconds, before.background
+        self._talkers = {t: before.talkers.get(t) or self._new_class() for t in self._talkers}
+        mixture = Mixture(self._shapes() if afresh else shapes, self._band)
+        masks, weights = mixture.expect(cells, odds)
+        self._unlearned = [_Expected(cells, masks, weights, masks * amplitudes)]
+        self._learn()
+        self._review_due = before.frames + TUNING.review_growth * count
+        return True
+
     def _learn(self) -> None:
         """Add the waiting frames to each class's sums: the M-step."""
         if not self._unlearned:
             return
-        cells, for_shape, for_covariance, shares = zip(*self._unlearned, strict=True)
-        seconds, self._unlearned = len(cells) * self._frame_seconds, []
-        weights = np.concatenate([np.dstack(for_shape), np.dstack(for_covariance)])
-        sums = np.split(scatter(np.hstack(cells), self._frame_seconds * weights), 2)
+        cells, *parts = zip(*self._unlearned, strict=True)
+        masks, *weights = map(np.dstack, parts)
+        seconds, self._unlearned = masks.shape[2] * self._frame_seconds, []
+        shares = masks[:, self._band].mean(axis=(1, 2))
+        sums = np.split(scatter(np.hstack(cells), self._frame_seconds * np.vstack(weights)), 2)
         classes = (self._background, *self._talkers.values())
         self._background, *talkers = (
             each.faded(seconds / TUNING.memory, Learned(shape, covariance, seconds * float(share)))
-            for each, shape, covariance, share in zip(
-                classes, *sums, np.mean(shares, 0), strict=True
-            )
+            for each, shape, covariance, share in zip(classes, *sums, shares, strict=True)
         )
         self._talkers = dict(zip(self._talkers, talkers, strict=True))
         self._seconds, self._mixture = min(self._seconds + seconds, TUNING.memory), None
+        if self._checkpoints[-1].frames == self._frames:
+            self._checkpoints.pop()
+        self._checkpoints.append(self._checkpoint())
 
     def _design(self) -> None:
         self._check_gains()

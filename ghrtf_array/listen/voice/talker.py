@@ -38,7 +38,7 @@ class Talker:
         """Start a stretch of audio at this input sample, whose frames are numbered from 0."""
         self.voice.begin(position)
         self.endpoints = Endpointer(self._frame_seconds, self._pause)
-        self.last_located = self._onset = self._last_present = 0
+        self.last_located = self._found = self._onset = self._last_present = 0
         self.last_spoke = -np.inf
         self._sightings: deque[int] = deque(maxlen=TUNING.sure_sightings)
         self.parts: list[Callable[[], Complexes]] = []
@@ -57,10 +57,14 @@ class Talker:
         """Return whether the localiser has only just heard them."""
         return (frame - self.last_located) * self._frame_seconds <= TUNING.located_hold
 
-    def locate(self, frame: int) -> None:
-        """Note that the localiser hears them, in the block before this frame."""
-        if not self.is_located(frame):
-            self._onset = frame - round(TUNING.located_hold / 2 / self._frame_seconds)
+    def locate(self, frame: int, *, is_masked: bool = False) -> None:
+        """Note that the localiser hears them, in the block before this frame.
+
+        One who `is_masked` by another's speech is found late.
+        """
+        if not self.is_located(frame) or is_masked:
+            self._found = frame - round(TUNING.located_hold / 2 / self._frame_seconds)
+            self._onset = self._found - is_masked * round(TUNING.masked_onset / self._frame_seconds)
         self.last_located = self._last_present = frame
         self._sightings.append(frame)
 
@@ -77,7 +81,7 @@ class Talker:
             self._last_present = max(self._last_present, frame)
         # What leaks in from another talker is faint, but is speech all the same.
         is_own = (frame - self._last_present) * self._frame_seconds <= TUNING.located_hold
-        is_new = 0 <= (frame - self._onset) * self._frame_seconds <= TUNING.longest_onset
+        is_new = self._onset <= frame <= self._found + TUNING.longest_onset / self._frame_seconds
         ended = self.endpoints.push(frame, probability * is_own, self._onset if is_new else frame)
         if self.endpoints.is_speaking:
             self.last_spoke = self.endpoints.last_speech

@@ -39,18 +39,25 @@ class VoiceTuning:
     least_turn: float = 3.0  # A talker's prior is made again after moving this far.
     learn_intervals: tuple[float, float] = (0.19, 0.38)  # Between updates of the live filters...
     settled: float = 0.5  # ...the longer once every talker has had this much of the sound.
+    review_from: float = 1.3  # A new talker's first sound is learned again from this far back...
+    review_growth: float = 1.6  # ...whenever there is this many times more of it...
+    review_until: float = 3.2  # ...up to this much.
     gain_evidence: float = 0.03  # How much of a talker it takes to judge the microphones' gains.
     least_gain_error: float = 2.0  # dB; a microphone further than this from its model is rescaled.
 
     # The beamformers.
     loading: float = 1e-4  # Diagonal loading of the interference, over its mean eigenvalue.
-    caution: float = 0.3  # Its diffuse loading, times the seconds heard: early filters are gentle.
+    caution: float = 0.03  # Its diffuse loading, times the seconds heard: early filters are gentle.
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
     least_mask: float = 0.3  # The live post-filter's floor, as an amplitude.
+    kept_background: float = 0.5  # What it leaves of the background, where weak speech may lie.
 
     # The second pass.
     rounds: int = 2  # Of expectation maximisation.
+    wpd_rounds: int = 2  # Of the convolutional beamformer, each weighted by the last one's output.
+    wpd_mask: float = 0.1  # The least share of that output which is taken for the talker's power.
+    wpd_floor: float = 0.01  # The least such power, over its bin's mean.
     inherited: float = 0.3  # How much of the live mixture's statistics it starts from.
     second_direct_prior: float = 1e-4  # The direct sound that is credited, over the interference.
     second_caution: float = 0.003  # The diffuse loading of its interference.
@@ -60,6 +67,7 @@ class VoiceTuning:
 
     # Talkers and utterances.
     same_talker: float = 20.0  # A new track this near a silent talker is that talker.
+    same_place: float = 8.0  # A new talker this near a forgotten one starts from their statistics.
     forget: float = 5.0  # A talker who is neither located nor speaking is dropped after this.
     max_talkers: int = 4  # How many are separated at once.
     lead_in: float = 0.4  # How far a new voice reaches back, for the sound that revealed it.
@@ -70,6 +78,7 @@ class VoiceTuning:
     least_presence: float = 0.1  # An utterance's share of the sound, over any other talker's...
     echo_presence: float = 0.5  # ...or this times their voices' correlation, as of a reflection.
     sure_sightings: int = 6  # An utterance that is located in this many blocks needs neither.
+    masked_onset: float = 0.8  # How late a new talker may be found, under another's speech.
     longest_onset: float = 1.0  # How long before the detector the localiser may hear it begin.
     shortest_speech: float = 0.19  # Less than this makes no utterance.
     margins: tuple[float, float] = (0.35, 0.3)  # Kept before and after the speech.

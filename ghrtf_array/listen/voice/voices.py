@@ -155,14 +155,16 @@ class Voices:
         earlier = self._history.newest(round(TUNING.lead_in / self._stft.hop_seconds))
         first = self._history.count - len(earlier)
         self._separator.place(number, place @ self._rotation)
-        parts = [
-            self._separator.beams(each[:, self._separator.channels])[number] for each in earlier
-        ]
+        if not self.is_frugal:
+            self._separator.welcome(number)
+        channels = self._separator.channels
+        parts = [self._separator.recall(number, each[:, channels]) for each in earlier]
         density = max((energy(part.spectrum) for part in parts), default=0.0)
         level = float(np.sqrt(2 * density * self._frequencies[1]))
         talker = Talker(place, self._stft, self._position(first + 1), self._options.pause, level)
+        is_masked = any(other.endpoints.is_speaking for other in self.talkers.values())
         self.talkers[number] = talker
-        talker.locate(self._history.count)
+        talker.locate(self._history.count, is_masked=is_masked)
         for index, part in enumerate(parts, first):
             talker.add(index, self._position(index), part)
         return talker

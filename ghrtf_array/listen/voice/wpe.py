@@ -7,19 +7,24 @@ prediction is fitted with each cell weighted by the inverse of its power, and is
 import numpy as np
 
 from ghrtf_array.algebra import TINY, adjoint, energy, mean_power
-from ghrtf_array.arrays import Complexes
+from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.listen.voice.tuning import TUNING
 
 
 def dereverberate(spectra: Complexes, correlations: Complexes) -> Complexes:
-    """Return spectra (bins, frames, mics) less their reverberation, by an `OnlineWpe`'s statistics.
+    """Return spectra (bins, frames, mics) less their reverberation, by these normal equations.
 
-    Those cover more sound than a short utterance does, on which a fit would remove speech as well.
+    Bins above those of the equations pass as they are.
     """
-    lags, frames = TUNING.wpe_lags, spectra.shape[1]
-    padded = np.pad(spectra, ((0, 0), (lags, 0), (0, 0)))
-    past = np.concatenate([padded[:, lags - lag :][:, :frames] for lag in range(1, lags + 1)], 2)
-    return spectra - past @ _predictor(correlations, TUNING.wpe_loading)
+    low = spectra[: len(correlations)]
+    dry = low - _past(low) @ _predictor(correlations, TUNING.wpe_loading)
+    return np.concatenate([dry, spectra[len(low) :]])
+
+
+def correlations_of(spectra: Complexes, weights: Floats) -> Complexes:
+    """Return the normal equations of spectra (bins, frames, mics), for weights (bins, frames)."""
+    past = _past(spectra)
+    return adjoint(past * weights[..., None]) @ np.concatenate([past, spectra], axis=2)
 
 
 class OnlineWpe:
@@ -64,6 +69,12 @@ class OnlineWpe:
         self.correlations = kept * self.correlations + adjoint(past) @ self._block
         loading = TUNING.wpe_loading * (1 + (TUNING.wpe_warm_up / self._seconds) ** 2)
         self._filter = _predictor(self.correlations, loading)
+
+
+def _past(spectra: Complexes) -> Complexes:
+    lags, frames = TUNING.wpe_lags, spectra.shape[1]
+    padded = np.pad(spectra, ((0, 0), (lags, 0), (0, 0)))
+    return np.concatenate([padded[:, lags - lag :][:, :frames] for lag in range(1, lags + 1)], 2)
 
 
 def _predictor(correlations: Complexes, loading: float) -> Complexes:
