@@ -75,6 +75,8 @@ def misfits(model: ArrayModel, scenes: Sequence[Rendering]) -> Iterator[tuple[st
                 name = f"channel {first + 1} were inverted"
             elif "order" in fault:
                 samples = samples[:, order]
+            elif "too large" in fault:
+                name = "much smaller"
             problem = _first_problem(others.get(fault, model), samples, scene)
             warned += bool(problem)
             named += name in problem if name else "as if" not in problem and bool(problem)

@@ -92,6 +92,13 @@ def test_another_arrays_model_does_not_fit(positions):
     assert ["does not fit the array's model" in each for each in health.problems] == [True]
 
 
+@pytest.mark.parametrize("times", [2.54, 10, 100])
+def test_a_model_in_too_large_a_unit_is_called_that_in_a_room(times):
+    samples = scene(talker(40, 10), rt60=0.4, duration=6).samples
+    health, _ = listen(samples, free_field_model(POSITIONS * times))
+    assert ["much smaller" in each for each in health.problems] == [True]
+
+
 def test_mended_wiring_clears_the_problem():
     samples, localiser = heard(syllables(2), 40), Localiser(sphere(), RATE)
     localiser.push(samples[:, [1, 0, 2, 3, 4, 5, 6, 7]])

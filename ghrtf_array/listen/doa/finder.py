@@ -67,7 +67,7 @@ class DirectionFinder:
         self._ranges = RangeLikelihood(self._model, usable, bins, frequencies, diffuse)
         self._focus, self._focused = Focus(), 0
         self._meter = LoudnessMeter(slice(self._bands[0, 0], self._bands[-1, -1] + 1))
-        self._misfit = MisfitMonitor(steering, usable)
+        self._misfit = MisfitMonitor(steering, self._smaller.take(usable, axis=2), usable)
 
     def estimate(self, block: Block, rotation: Floats) -> Estimate:
         """Return the sources, given the matrix (3, 3) from the head's frame to a fixed one."""
@@ -138,6 +138,7 @@ class DirectionFinder:
         self._leakage = self._front.stft.rumble_leakage(self._frequencies)
         self._grid = SearchGrid(model, self._coverage, self._frequencies[-1])
         self._steering = self._grid.steering(self._frequencies)
+        self._smaller = self._grid.smaller_arrays(self._frequencies)
 
     def _choose_sides(self) -> None:
         self._sector = Sector(self.options.azimuth_range, self.options.elevation_range)

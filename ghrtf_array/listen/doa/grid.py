@@ -94,6 +94,17 @@ class SearchGrid:
         near = [self._at(far, frequencies, distance) for distance in self.distances[1:]]
         return np.concatenate([far, *near], axis=1) if near else far
 
+    def smaller_arrays(self, frequencies: Floats) -> Complexes:
+        """Return the steering vectors (frequencies, n, microphones) of scaled-down arrays.
+
+        One that is so many times smaller hears each frequency as this one hears a lower one.
+        """
+        tables = []
+        for times in TUNING.shrinkings:
+            directions = self._coverage.spread(min(times * self._spacing, TUNING.probe_spacing))
+            tables.append(steering_table(self._model, frequencies / times, directions))
+        return np.concatenate(tables, axis=1)
+
     def focused(self, steering: Complexes, frequencies: Floats, distance: float) -> Complexes:
         """Return the result of `steering`, with its closest distance moved to `distance` metres."""
         count, shell = len(self.directions), np.abs(1 / self.distances - 1 / distance).argmin()

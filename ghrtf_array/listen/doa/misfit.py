@@ -1,8 +1,8 @@
 """Whether the sound fits the array's model, and if not, which wiring fault would explain it.
 
 Reverberation lowers the fit too, so two tests are used that it does not fool. It cannot make
-another wiring fit better than the right one. Nor can it make the onsets in neighbouring bands
-agree with each other much better than they agree with any direction, as direct sound does.
+another wiring, or a smaller array, fit better than the right one. Nor can it make the onsets in
+neighbouring bands agree with each other much better than with any direction, as direct sound does.
 """
 
 import itertools
@@ -23,6 +23,10 @@ _UNEXPLAINED = (
     f"{_MISFIT} Check that the model is this array's, in metres and in the order of the channels, "
     "and check the wiring with ghrtf validate."
 )
+_TOO_LARGE = (
+    f"{_MISFIT} It is as if the array were much smaller. Check that the model is this array's, and "
+    "the units of the positions that it was made from."
+)
 _MOST_NAMED = 4
 """On a symmetric array, several faults can explain the same sound."""
 
@@ -35,16 +39,21 @@ class _Findings(NamedTuple):
     excess: Floats
     """(wirings,) summed over pairs of cells: their mutual fit, less that to the direction."""
     pairs: int
+    smaller_fit: float
+    """Like `fit`, for the best of the smaller arrays."""
 
 
 class MisfitMonitor:
     """Judges the clearest onsets in batches, and rests while all is well."""
 
-    def __init__(self, steering: Complexes, channels: Indices) -> None:
-        """Shapes: steering (bands, search points, usable), channels (usable,) counted from 0."""
+    def __init__(self, steering: Complexes, smaller: Complexes, channels: Indices) -> None:
+        """Shapes: steering (bands, search points, usable), channels (usable,) counted from 0.
+
+        `smaller` is like `steering`, for arrays of the same shape and a fraction of the size.
+        """
         self.problem: str | None = None
         """What is wrong, with its remedy, in whole sentences."""
-        self._steering, self._channels = steering, channels
+        self._steering, self._smaller, self._channels = steering, smaller, channels
         self._log_gains, self._examined = np.zeros(len(channels)), 0
         self._findings: deque[_Findings] = deque(maxlen=TUNING.misfit_blocks)
         self._rest = 0
@@ -82,7 +91,7 @@ class MisfitMonitor:
         whitening, vectors = self._whitening[bands], vectors * np.exp(-self._log_gains, dtype="f")
         mended = (self._mends @ vectors.T).transpose(2, 0, 1) @ whitening.swapaxes(1, 2)
         mended *= 1 / np.sqrt(energy(mended) + TINY)[..., None]
-        fit = power(mended.conj() @ self._white_steering(bands))
+        fit = power(mended.conj() @ self._whitened(self._steering, bands))
         totals = np.einsum("cwd,cwd->wd", fit, fit)
         best = totals.argmax(axis=1)
         self._learn_gains(vectors, self._steering[bands, best[0]])
@@ -91,11 +100,13 @@ class MisfitMonitor:
         first, second = np.nonzero((gaps >= least) & (gaps <= most))
         mutual = power(np.sum(mended[first].conj() * mended[second], axis=2))
         excess = np.sum(mutual - (own[first] + own[second]) / 2, axis=0)
-        return _Findings(totals.max(axis=1) / len(bands), excess, len(first))
+        smaller = power(mended[:, :1].conj() @ self._whitened(self._smaller, bands))
+        smaller_fit = float(np.square(smaller).mean(axis=0).max())
+        return _Findings(totals.max(axis=1) / len(bands), excess, len(first), smaller_fit)
 
-    def _white_steering(self, bands: Indices) -> Complexes:
+    def _whitened(self, steering: Complexes, bands: Indices) -> Complexes:
         """Return unit vectors (bands, channels, search points)."""
-        white = self._whitening[bands] @ self._steering[bands].swapaxes(1, 2)
+        white = self._whitening[bands] @ steering[bands].swapaxes(1, 2)
         white *= 1 / np.sqrt(power(white).sum(axis=1, keepdims=True) + TINY)
         return white
 
@@ -111,7 +122,7 @@ class MisfitMonitor:
             self._log_gains += (errors - errors.mean()) / min(self._examined, TUNING.misfit_blocks)
 
     def _judge(self) -> None:
-        fits, excesses, pairs = (np.array(each) for each in zip(*self._findings, strict=True))
+        fits, excesses, pairs, smaller = map(np.array, zip(*self._findings, strict=True))
         fit, excess = fits.mean(axis=0), excesses.sum(axis=0) / max(pairs.sum(), 1)
         best, (offset, slope) = fit.argmax(), TUNING.excess_line
         is_good = bool(fit[0] > TUNING.good_fit)
@@ -121,13 +132,17 @@ class MisfitMonitor:
         # Real microphones differ by frequency, which also makes an excess, but at a better fit.
         if fit[0] < min(TUNING.good_fit, TUNING.chance_fit / min(len(self._channels), 8)):
             sureness = max(sureness, _t_statistic(excesses[:, 0] - pairs * allowed[0]))
-        if sureness < -TUNING.misfit_sureness:
+        if _t_statistic(smaller - TUNING.smaller_gain * fits[:, 0]) > TUNING.misfit_sureness and (
+            smaller.mean() > fit[best]
+        ):
+            self.problem = _TOO_LARGE
+        elif sureness < -TUNING.misfit_sureness:
             self.problem, self._rest = None, TUNING.rest_blocks
             # Little is kept, so that a fault that comes later soon outweighs it.
             while len(self._findings) > TUNING.fewest_misfit_blocks:
                 self._findings.popleft()
             return
-        if sureness > TUNING.misfit_sureness:
+        elif sureness > TUNING.misfit_sureness:
             explains = (fit > gain * fit[0]) & (excess < allowed - TUNING.mended_margin)
             explains &= fit > TUNING.rewiring_tie * fit[best]
             if self.problem is None or (explains.any() and self.problem == _UNEXPLAINED):
