@@ -51,9 +51,11 @@ def portaudio() -> Any:
         # The import itself may raise it, and so leave no class to catch it by.
         if type(error).__name__ != "PortAudioError":
             raise
+        # In older versions, printing it asks the PortAudio that has not started.
+        cause = error.args[2][2] if len(error.args) > 2 else ""
         raise DeviceUnavailableError(
-            f"PortAudio does not start ({error}). Start this user's sound server, or correct "
-            "ALSA's configuration."
+            f"PortAudio does not start ({cause or error.args[0]}). "
+            "Start this user's sound server, or correct ALSA's configuration."
         ) from error
     return sounddevice
 
