@@ -33,6 +33,11 @@ class History:
         """Give all frames these priors, as those they had were for other microphones."""
         self._priors = deque([priors] * len(self._priors), self._priors.maxlen)
 
+    def forget(self, talker: int) -> None:
+        """Take a talker out of all frames."""
+        kept = ({n: prior for n, prior in each.items() if n != talker} for each in self._priors)
+        self._priors = deque(kept, self._priors.maxlen)
+
     def newest(self, count: int) -> list[Complexes]:
         """Return up to this many frames, oldest first."""
         return list(self._frames)[max(len(self._frames) - count, 0) :]

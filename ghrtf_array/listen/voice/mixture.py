@@ -91,15 +91,19 @@ def mvdr_weights(
     """Return weights (bins, mics) that keep one covariance (bins, mics, mics) over another.
 
     This is the MVDR of Souden, Benesty and Affes (2010), w = N^-1 S u / trace(N^-1 S), which keeps
-    early reflections as signal where steering by the direct path would cancel them. The reference u
-    is the superdirective beam, and w is scaled to match the talker in it. `caution` is the diffuse
-    loading of N. N^-1 S is applied twice: that step towards its principal eigenvector sheds the
-    interference that the masks have let into S.
+    early reflections as signal where steering by the direct path would cancel them. N^-1 S is
+    applied twice: that step towards its principal eigenvector sheds the interference that the masks
+    have let into S. `caution` is the diffuse loading of N.
+
+    The reference u is the superdirective beam, which sets the phase. Reflections comb its level, so
+    that is raised towards the talker's mean level at the microphones.
     """
     loading = caution * prior.diffuse + TUNING.loading * np.eye(target.shape[1], dtype=np.float32)
     inverse, _ = hermitian_inverse(interference * (1 / mean_power(interference)) + loading)
     target = target * (1 / mean_power(target))
     reference = target @ prior.beam[..., None]
     weights = inverse @ (target @ (inverse @ reference))
-    passed = (adjoint(weights) @ target @ weights).real
-    return (weights * (adjoint(weights) @ reference / (passed + 1e-20)))[..., 0]
+    passed = (adjoint(weights) @ target @ weights).real + 1e-20
+    match = adjoint(weights) @ reference / passed
+    boost = np.minimum(1 / (np.abs(match) * np.sqrt(passed) + 1e-20), TUNING.most_boost)
+    return (weights * (match * boost))[..., 0]

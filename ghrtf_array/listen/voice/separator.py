@@ -110,10 +110,12 @@ class Separator:
         spectrum = np.einsum("fm,fm->f", frame, self._weights[talker])
         return self.beams(frame)[talker]._replace(spectrum=spectrum)
 
-    def drop(self, talker: int) -> None:
-        """Forget a talker."""
+    def drop(self, talker: int, *, is_real: bool = True) -> None:
+        """Stop separating a talker. What was learned of a real one is kept for their return."""
         self._learn()
-        self._departed.append((self.priors[talker].direction, self._talkers.pop(talker)))
+        heard = self._talkers.pop(talker)
+        if is_real:
+            self._departed.append((self.priors[talker].direction, heard))
         del self._weights[talker]
         self._levels.pop(talker, None)
         self.priors = {other: prior for other, prior in self.priors.items() if other != talker}

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.frames import Stft, Synthesiser
 from ghrtf_array.listen.voice.detector import RATE, SpeechDetector
 from ghrtf_array.listen.voice.endpoints import Endpointer
@@ -32,6 +33,7 @@ class Talker:
         self.envelopes: deque[Floats] = deque(maxlen=round(10 / stft.hop_seconds))
         """The amplitude spectra of the last few seconds."""
         self._presences: deque[float] = deque(maxlen=self.envelopes.maxlen)
+        self._times_located = 0
         self._detector = SpeechDetector(level)
 
     def begin(self, position: int) -> None:
@@ -67,10 +69,21 @@ class Talker:
             self._onset = self._found - is_masked * round(TUNING.masked_onset / self._frame_seconds)
         self.last_located = self._last_present = frame
         self._sightings.append(frame)
+        self._times_located += 1
 
     def is_sure(self, since: int) -> bool:
         """Return whether they were located, since a frame, more often than a reflection is."""
         return len(self._sightings) == TUNING.sure_sightings and self._sightings[0] >= since
+
+    def is_split_from(self, other: "Talker") -> bool:
+        """Return whether this is a brief, false track beside another talker, as noise can make."""
+        outlasted = (other.last_located - self.last_located) * self._frame_seconds
+        return (
+            self._times_located < TUNING.sure_sightings <= other._times_located
+            and outlasted > TUNING.split_patience
+            and self.last_located >= other._onset - TUNING.split_patience / self._frame_seconds
+            and bool(angle_between(self.place, other.place) < TUNING.split_angle)
+        )
 
     def add(self, frame: int, position: int, part: Separated, end: float = np.inf) -> range | None:
         """Take their part of the frame that begins at `position`. Return an utterance that ends."""

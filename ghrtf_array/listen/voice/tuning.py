@@ -50,6 +50,7 @@ class VoiceTuning:
     caution: float = 0.03  # Its diffuse loading, times the seconds heard: early filters are gentle.
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
+    most_boost: float = 2.0  # Of a voice's amplitude, over that in this beam.
     least_mask: float = 0.3  # The live post-filter's floor, as an amplitude.
     kept_background: float = 0.5  # What it leaves of the background, where weak speech may lie.
 
@@ -67,6 +68,8 @@ class VoiceTuning:
 
     # Talkers and utterances.
     same_talker: float = 20.0  # A new track this near a silent talker is that talker.
+    split_angle: float = 35.0  # A seldom-located talker this near another is a false copy...
+    split_patience: float = 0.45  # ...once that one has been located for this much longer.
     same_place: float = 8.0  # A new talker this near a forgotten one starts from their statistics.
     forget: float = 5.0  # A talker who is neither located nor speaking is dropped after this.
     max_talkers: int = 4  # How many are separated at once.

@@ -98,6 +98,9 @@ class Voices:
                 talker.tracks.add(source.id)
                 if source.is_sounding:
                     talker.locate(self._history.count)
+        for number, talker in list(self.talkers.items()):
+            if any(talker.is_split_from(other) for other in self.talkers.values()):
+                self._disown(number)
 
     def turn(self, rotation: Floats) -> None:
         """Take the head's present orientation."""
@@ -173,6 +176,12 @@ class Voices:
         self._conclude(number, self.talkers[number].endpoints.end(self._history.count - 1))
         self._ended[number] = self.talkers.pop(number)
         self._separator.drop(number)
+
+    def _disown(self, number: int) -> None:
+        """Drop a false talker, whose class would take the real one's sound, and so cancel it."""
+        self._ended[number] = self.talkers.pop(number)
+        self._separator.drop(number, is_real=False)
+        self._history.forget(number)
 
     def _add(self, frame: Complexes) -> None:
         index, separator = self._history.count, self._separator

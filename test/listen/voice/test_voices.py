@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from support.sphere_array import heard
 
 from ghrtf_array import Listener, LocateOptions, VoiceOptions, free_field_model, from_angles
 from ghrtf_array.directions import angle_between
+from ghrtf_array.listen.estimates import Source
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.simulate.scene import Fan
 from ghrtf_array.simulate.speech_file import bundled_speech
@@ -257,3 +259,19 @@ def test_a_channel_may_die_before_the_history_is_full(pair):
     assert (
         stoi(dry, result.spoken(result.of(-70)), RATE) > best_microphone(dry, samples[:, 3:]) + 0.1
     )
+
+
+def test_a_false_track_beside_a_talker_does_not_take_their_voice():
+    rendering = scene(talker(40, start=0.5), rt60=0.3, duration=5)
+    listener = Listener(sphere(), RATE, beam=None, voices=VoiceOptions())
+    follow, beside = listener.voices.follow, Source(1, from_angles(40, 24), 0.9)
+
+    def with_a_false_track(estimate, rotation):
+        sources = [replace(source, id=source.id + 1) for source in estimate.sources]
+        extra = [beside] if 0.5 < estimate.time < 0.9 else []
+        follow(replace(estimate, sources=(*extra, *sources)), rotation)
+
+    listener.voices.follow = with_a_false_track
+    first, last = listener.push(rendering.samples), listener.flush()
+    assert {each.id for each in (*first.utterances, *last.utterances)} == {2}
+    assert len(first.voices[1].samples) < 2 * RATE
