@@ -2,10 +2,10 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -147,6 +147,36 @@ def aligned_writer(
 
     with audio_writer(path, sample_rate, 1, subtype) as append:
         yield write
+
+
+class AlignedWriters:
+    """An `aligned_writer` of 16 bits for each id that is open. Use it in a `with`."""
+
+    def __init__(self, path_of: Callable[[int], Path], sample_rate: int) -> None:
+        self._path_of, self._sample_rate = path_of, sample_rate
+        self._open: dict[int, tuple[ExitStack, Callable[[AudioBlock], None]]] = {}
+
+    def __enter__(self) -> "AlignedWriters":
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        for file, _ in self._open.values():
+            file.__exit__(*failure)
+
+    def write(self, blocks: Mapping[int, AudioBlock]) -> None:
+        """Add a block to each id's file, which the first one opens."""
+        for number, block in sorted(blocks.items()):
+            if number not in self._open:
+                writer = aligned_writer(self._path_of(number), self._sample_rate, "PCM_16")
+                self._open[number] = (file := ExitStack()), file.enter_context(writer)
+            self._open[number][1](block)
+
+    def keep_only(self, ids: Collection[int]) -> list[int]:
+        """Complete the files of all other ids, and return those."""
+        ended = [number for number in self._open if number not in ids]
+        for number in ended:
+            self._open.pop(number)[0].close()
+        return ended
 
 
 def write_audio(

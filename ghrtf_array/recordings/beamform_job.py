@@ -1,17 +1,14 @@
 """From a recording to beam audio."""
 
 import logging
-from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.files.access import atomic_folder, check_output
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.progress import Progress, no_progress
-from ghrtf_array.recordings.audio_files import aligned_writer
+from ghrtf_array.recordings.audio_files import AlignedWriters, aligned_writer
 from ghrtf_array.recordings.recording import Recording
 
 _log = logging.getLogger(__name__)
@@ -53,16 +50,16 @@ def write_track_beams(
     Each starts at the input's start, with silence, and ends when its track is forgotten.
     """
     listener, files = recording.listener(locate=locate, beam=beam, per_track=True), []
-    writers: dict[int, tuple[ExitStack, Callable[[AudioBlock], None]]] = {}
-    with atomic_folder(path.parent) as scratch, ExitStack() as unfinished:
+
+    def path_of(track: int) -> Path:
+        files.append(check_output(path.with_stem(f"{path.stem}_{track}"), *inputs))
+        return scratch / files[-1].name
+
+    with (
+        atomic_folder(path.parent) as scratch,
+        AlignedWriters(path_of, beam.output_rate) as writers,
+    ):
         for heard in recording.heard_by(listener, progress):
-            for track, audio in sorted(heard.track_beams.items()):
-                if track not in writers:
-                    files.append(check_output(path.with_stem(f"{path.stem}_{track}"), *inputs))
-                    file = unfinished.enter_context(ExitStack())
-                    writer = aligned_writer(scratch / files[-1].name, beam.output_rate, _SUBTYPE)
-                    writers[track] = file, file.enter_context(writer)
-                writers[track][1](audio)
-            for ended in writers.keys() - listener.track_ids:
-                writers.pop(ended)[0].close()
+            writers.write(heard.track_beams)
+            writers.keep_only(listener.track_ids)
     return files

@@ -1,7 +1,7 @@
 """From a recording, or a device, to each talker's voice and utterances."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +14,7 @@ from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
 from ghrtf_array.listen.pipeline import Heard, Listener
 from ghrtf_array.listen.voice.detector import RATE
 from ghrtf_array.listen.voice.utterance import Utterance
-from ghrtf_array.recordings.audio_files import aligned_writer, write_audio
+from ghrtf_array.recordings.audio_files import AlignedWriters, write_audio
 from ghrtf_array.recordings.listen_report import ListeningReport, Spoken
 from ghrtf_array.recordings.recording import Recording
 
@@ -67,19 +67,13 @@ class _Files(ExitStack):
         self._folder, self._report = folder, report
         self._worker = self.enter_context(ThreadPoolExecutor(1))
         self._jobs: deque[Future[object]] = deque()
-        self._voices: dict[int, tuple[ExitStack, Callable[[AudioBlock], None]]] = {}
+        self._voices = self.enter_context(AlignedWriters(self._voice_path, RATE))
         self._speakers: set[int] = set()
 
     def add(self, heard: Heard, ended: list[Spoken]) -> None:
         self._speakers |= {each.id for each in ended}
-        for talker, audio in heard.voices.items():
-            if talker not in self._voices:
-                file = self.enter_context(ExitStack())
-                writer = aligned_writer(self._voice_path(talker), RATE, _SUBTYPE)
-                self._voices[talker] = file, file.enter_context(writer)
-            self._voices[talker][1](audio)
-        for gone in self._voices.keys() - heard.voices.keys():
-            self._close_voice(gone)
+        self._voices.write(heard.voices)
+        self._keep_voices(heard.voices)
         self._jobs.extend(map(self._worker.submit, heard.chores))
         for row, utterance in zip(ended, heard.utterances, strict=True):
             self._report.note(row)
@@ -90,18 +84,16 @@ class _Files(ExitStack):
     def finish(self, spoken: list[Spoken], warnings: list[str]) -> None:
         for job in self._jobs:
             job.result()
-        for talker in list(self._voices):
-            self._close_voice(talker)
+        self._keep_voices(())
         write_csv(self._folder / "utterances.csv", _COLUMNS, spoken)
         self._report.write(self._folder, spoken, warnings)
 
     def _write_utterance(self, row: Spoken, utterance: Utterance) -> None:
         write_audio(self._folder / row.file, utterance.samples, RATE, _SUBTYPE)
 
-    def _close_voice(self, talker: int) -> None:
+    def _keep_voices(self, ids: Collection[int]) -> None:
         """A source that never made an utterance was no talker, and leaves no file."""
-        self._voices.pop(talker)[0].close()
-        if talker not in self._speakers:
+        for talker in set(self._voices.keep_only(ids)) - self._speakers:
             self._voice_path(talker).unlink()
 
     def _voice_path(self, talker: int) -> Path:
