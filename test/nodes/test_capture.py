@@ -135,10 +135,13 @@ def test_stamps_follow_a_card_that_runs_fast(graph, cards):
     cards.add("Fast", 2, ppm=800)
     audio = graph.record(messages.AudioDataStamped, "audio_stamped")
     graph.start("capture_node", env=cards.env, device="Fast", channels=[1, 2], device_latency=1)
+    began = time.time(), time.monotonic()
     wait_for_more(graph, audio, 625)
+    nudging = abs((time.time() - began[0]) / (time.monotonic() - began[1]) - 1)
     # Counting samples alone, these 20 s would have put the stamps 16 ms ahead.
     assert abs(np.median(errors(audio[-30:], 2)) - np.median(errors(audio[:30], 2))) < 0.006
-    assert np.abs(gaps(audio, 2)).max() < 5e-5
+    # Stamps also follow the system's clock, which a virtual machine's host may be nudging.
+    assert np.abs(gaps(audio, 2)).max() < 5e-5 + 2 * 0.032 * nudging
 
 
 def test_audio_returns_after_an_unplug_and_after_a_hang(graph, sphere_sofa):

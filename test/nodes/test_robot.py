@@ -77,7 +77,12 @@ def test_a_talker_is_found_and_heard_through_the_device(graph, sphere_sofa):
     # After the first second, in which the beam turns, it is the sound at the head's centre.
     beam_start, likeness = best_match(pcm(beam)[:, 0], sound[16000:])
     assert likeness > 0.98
-    assert np.abs(gaps(beam)[stamps(beam)[1:] > stamps(directions)[0]]).max() < 1e-3
+    # The capture has a gap if the sound server is starved, or the system's clock is stepped.
+    lost, left_out = (
+        np.abs(gaps(audio, channels)[stamps(audio)[1:] > stamps(directions)[0] - lead]).max()
+        for audio, channels, lead in ((captured, 8, 1e9), (beam, 1, 0))
+    )
+    assert left_out < lost + 1e-3
     assert (info[0].channels, info[0].sample_rate, info[0].sample_format) == (1, 16000, "S16LE")
     assert plain[-1].data in [message.audio.data for message in beam]
     assert stamp_of(beam, beam_start, 1) == pytest.approx(
