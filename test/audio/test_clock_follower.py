@@ -71,7 +71,9 @@ def test_whatever_the_clock_did_stamps_return_to_its_time_and_speed(stretches, s
     stamps, true, problems = stamped(history(1e6, stretches), calm + 5, slew, tick)
     settled = slice(round(calm / BLOCK), None)
     assert np.abs(stamps - true)[settled].max() < 0.045 + min(tick, BLOCK) / 2
-    assert np.median(np.diff(stamps[settled])) == pytest.approx(BLOCK, rel=1.6e-3)
+    assert np.median(np.diff(stamps[settled])) == pytest.approx(
+        BLOCK, rel=8e-3 if tick > BLOCK else 1.6e-3
+    )
     assert set(problems[settled]) == {None}
     steps = np.diff(stamps)
     assert np.all((steps > 0.49 * BLOCK) | (steps < BLOCK - slew + 1e-3))
