@@ -10,8 +10,6 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ghrtf_array.audio.sample_clock import MAX_DRIFT
-
 _log = logging.getLogger(__name__)
 
 # All in seconds.
@@ -22,6 +20,9 @@ LONGEST_SIMULATED_SLEW = 0.25
 _STEP = 0.04
 _WINDOW = 0.5
 _STANDSTILL = 2.0
+_TIME_CONSTANT = 0.5
+_FASTEST, _MOST_AT_ONCE = 7e-3, 5e-4
+"""The limits, as a rate and for a block, on smoothing small steps out. More would be a gap."""
 
 
 class Reading(NamedTuple):
@@ -80,7 +81,10 @@ class ClockFollower:
             ahead_ns = 0
         stamp_ns = steady_ns + target_ns + ahead_ns
         self._is_slewing = ahead_ns > (0 if self._is_slewing else _STEP * 1e9)
-        most_ns = round(seconds * 1e9 * (0.5 if self._is_slewing else MAX_DRIFT / 2))
+        rate = min(abs(ahead_ns) / 1e9 / _TIME_CONSTANT, _FASTEST)
+        most_ns = round(
+            1e9 * (seconds / 2 if self._is_slewing else min(rate * seconds, _MOST_AT_ONCE))
+        )
         self._ahead_ns = ahead_ns - min(max(ahead_ns, -most_ns), most_ns)
         self._offset_ns = target_ns + self._ahead_ns
         return stamp_ns

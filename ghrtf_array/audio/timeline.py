@@ -175,6 +175,7 @@ class LiveTimeline(Timeline):
         self._anchors: deque[tuple[int, int]] = deque([(0, start_ns)], maxlen=512)
         self._was_exact: deque[bool] = deque(maxlen=32)
         self._last_ns = self._last_end_ns = start_ns
+        self._last_step = 0.0
 
     @property
     def frames(self) -> int:
@@ -215,7 +216,10 @@ class LiveTimeline(Timeline):
             is_exact = sum(self._was_exact) >= 0.75 * len(self._was_exact)
         else:
             is_exact = abs(step - round(step / seconds) * seconds) <= tolerance
-        self._was_exact.append(abs(step) <= tolerance)
+        # Stamps that are being steered to a clock step by more, but evenly.
+        is_even = abs(step) < _RESOLUTION and abs(step - self._last_step) <= tolerance
+        self._was_exact.append(abs(step) <= tolerance or is_even)
+        self._last_step = step
 
         expected_ns = self.stamp_ns(self.frames)
         error = (stamp_ns - expected_ns) / 1e9

@@ -13,6 +13,7 @@ from ghrtf_array.audio.clock_follower import (
     Reading,
 )
 from ghrtf_array.audio.sample_clock import SampleClock
+from ghrtf_array.audio.timeline import LiveTimeline
 
 RATE, FRAMES = 16000, 512
 BLOCK = FRAMES / RATE
@@ -108,3 +109,15 @@ def test_a_reading_that_was_interrupted_moves_no_stamp():
 
     stamps, _, _ = stamped(clock_at, 20)
     assert np.abs(stamps - BOOT - BLOCK * np.arange(len(stamps))).max() < 0.001
+
+
+@pytest.mark.parametrize("step", [-5e-4, 5e-4])
+def test_a_clock_that_is_nudged_ten_times_a_second_is_followed_with_no_gap(step):
+    """A virtual machine's clock is brought back to its host's in this way."""
+    stamps, true, _ = stamped(lambda times: BOOT + times + step * np.floor(10 * times), 60)
+    assert np.abs(stamps - true).max() < 0.006
+    nanoseconds = np.round(stamps * 1e9).astype(int).tolist()
+    timeline = LiveTimeline(RATE, nanoseconds[0])
+    for stamp in nanoseconds:
+        assert timeline.place(stamp, FRAMES) == 0
+    assert timeline.stamp_ns(timeline.frames - FRAMES) == pytest.approx(nanoseconds[-1], abs=1e3)

@@ -18,11 +18,14 @@ typedef struct {
     int overran, wedges;
 } card_t;
 
-static double now(void) {
+static double read_clock(clockid_t clock) {
     struct timespec time;
-    clock_gettime(CLOCK_REALTIME, &time);
+    clock_gettime(clock, &time);
     return time.tv_sec + time.tv_nsec * 1e-9;
 }
+
+/* Like a crystal, it takes no notice when the system's clock is set. */
+static double now(void) { return read_clock(CLOCK_MONOTONIC); }
 
 static int start(snd_pcm_ioplug_t *io) {
     card_t *card = io->private_data;
@@ -55,9 +58,10 @@ static snd_pcm_sframes_t transfer(snd_pcm_ioplug_t *io, const snd_pcm_channel_ar
                                   snd_pcm_uframes_t offset, snd_pcm_uframes_t frames) {
     card_t *card = io->private_data;
     int32_t *sample = (int32_t *)areas->addr + offset * io->channels;
+    double system_ahead = fmod(read_clock(CLOCK_REALTIME) - now(), 1);
     for (snd_pcm_uframes_t frame = 0; frame < frames; frame++) {
         double time = fmod(card->started, 1) + card->delivered++ / (io->rate * card->speed);
-        *sample++ = fmod(time, 1) * INT32_MAX;
+        *sample++ = fmod(time + system_ahead, 1) * INT32_MAX;
         for (unsigned n = 2; n <= io->channels; n++)
             *sample++ = sin(2 * M_PI * 200 * n * time) * INT32_MAX / 4;
     }
