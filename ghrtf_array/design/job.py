@@ -70,11 +70,14 @@ def design_arrays(job: DesignJob, progress: Progress = no_progress) -> Design:
     source, folder = job.files.head, check_output(job.files.out, folder=True)
     body = Head(source, job.cad, job.solve)
     goal = make_goal(job.goal, np.array(body.options.frequencies))
+    mount = body.surface.mount
+    # A panel is exported in the link's axes, also when the head is already prepared or solved.
+    cad = dataclasses.replace(job.cad, forward=mount.forward, up=mount.up) if mount else job.cad
     constraints = Constraints(
         body.surface,
         job.placement,
         read_fixed(job.placement.fixed, body.surface),
-        read_panel=lambda path: load_part(path, source, job.cad),
+        read_panel=lambda path: load_part(path, source, cad),
     )
     problems = [constraints.problems(count) for count in job.search.mics]
 

@@ -28,7 +28,7 @@ _MM = 1000
 _RANK_TITLE = "Score with a microphone moved here (%)"
 _LIGHTING = {"ambient": 0.78, "diffuse": 0.35, "specular": 0.05, "fresnel": 0}
 _FROM_ABOVE = {"eye": {"x": 1.5, "y": 0.7, "z": 1.1}, "center": {"x": 0, "y": 0, "z": -0.15}}
-_CAMERA = {"eye": {"x": 1.45, "y": 1.1, "z": 0.2}, "center": {"x": 0, "y": 0, "z": -0.16}}
+_CAMERA = {"eye": {"x": 1.55, "y": 1.18, "z": 0.25}, "center": {"x": 0, "y": 0, "z": -0.11}}
 
 
 def scene(rating: Rating, head: RatedHead | None) -> dict[str, Any]:
