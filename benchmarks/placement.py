@@ -170,19 +170,19 @@ def timing(given: argparse.Namespace) -> None:
         if not checkout:
             continue
         with tempfile.TemporaryDirectory() as folder:
-            # The small run lets numba compile, which it does once after installing.
-            _design(checkout, folder, head, "--elements", "2000", "--evaluations", "20")
-            row(head, name, "from nothing", *_design(checkout, folder, head))
-            changed = _design(checkout, folder, head, "--symmetric", "--spacing", "0.03")
+            # The small solve lets numba compile, which it does once after installing.
+            _run(checkout, folder, "solve", "head", "--elements", "1500", "--top-frequency", "500")
+            row(head, name, "from nothing", *_run(checkout, folder, "design", head))
+            changed = _run(checkout, folder, "design", head, "--symmetric", "--spacing", "0.03")
             row(head, name, "other constraints", *changed)
 
 
-def _design(checkout: Path, folder: str, head: str, *flags: str) -> list[str]:
+def _run(checkout: Path, folder: str, job: str, head: str, *flags: str) -> list[str]:
     path, *axes = head.split(",")
     turned = [word for pair in zip(("--forward", "--up"), axes, strict=False) for word in pair]
     program = "import sys; from ghrtf_array.cli.main import main; sys.exit(main(sys.argv[1:]))"
     place = path if path == "head" else str(Path(path).resolve())
-    command = [sys.executable, "-c", program, "design", place, *turned, *flags]
+    command = [sys.executable, "-c", program, job, place, *turned, *flags, "--out", job]
     environment = os.environ | {"GHRTF_CACHE": folder, "PYTHONPATH": str(checkout.resolve())}
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
