@@ -33,10 +33,16 @@ def test_annealing_finds_the_exhaustive_optimum(request, database, objective, mi
 
 
 @pytest.mark.parametrize(
-    "microphones", [2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in (5, 10))]
+    ("objective", "microphones"),
+    [
+        ("table", 2),
+        ("table", 3),
+        pytest.param("table", 5, marks=pytest.mark.slow),
+        pytest.param("per_frequency", 10, marks=pytest.mark.slow),
+    ],
 )
-def test_one_annealing_matches_the_best_of_ten_genetic_runs(free, table, microphones):
-    problem = free(microphones)
+def test_one_annealing_matches_the_best_of_ten_genetic_runs(request, free, objective, microphones):
+    problem, table = free(microphones), request.getfixturevalue(objective)
     runs = [genetic_search(problem, table, seed=seed) for seed in range(10)]
     bred = [run.rank for run in runs]
     rng = np.random.default_rng(0)
