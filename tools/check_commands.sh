@@ -34,12 +34,12 @@ ghrtf measure $array --export-sweep --out sweep
 echo file,azimuth,elevation >recordings.csv
 for place in 0,0 120,0 -120,0 60,30; do
     ghrtf simulate $array --speech sweep/sweep.wav --talker "$place" --duration 6 --rt60 0 \
-        --snr 60 --out "take$place.wav"
+        --snr 60 --gain-error 1.5 --out "take$place.wav"
     echo "\"take$place.wav\",$place" >>recordings.csv
 done
 ghrtf measure $array --recordings recordings.csv --out takes
-ghrtf validate $array takes --out check
 ghrtf calibrate $array takes --out calibrated.sofa
+ghrtf validate calibrated.sofa takes --out check
 
 # Audio that libsndfile refuses must be bad input, with any version of soundfile.
 echo 'not audio' >broken.flac
