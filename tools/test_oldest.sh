@@ -44,7 +44,10 @@ workstation() {
     unset LD_LIBRARY_PATH PYTHONPATH
     "$python" -m venv --without-pip "$scratch/venv"
     install_into "$scratch/venv" -r "$scratch/oldest" setuptools==59.6.0 colcon-ros colcon-bash \
-        colcon-metadata colcon-recursive-crawl
+        colcon-metadata colcon-recursive-crawl hypothesis mcap mcap-ros2-support pytest
+    # The readers use far more of their libraries than one run of a command does.
+    PYTHONPATH=$PWD "$scratch/venv/bin/python" -m pytest -q -m "not slow" -p no:cacheprovider \
+        --disable-warnings test/mesh/test_cad_files.py test/recordings/bags/test_audio.py
     copy_into_workspace "$scratch"
     cd "$scratch"
     quietly venv/bin/python -m colcon build --base-paths src
