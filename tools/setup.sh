@@ -41,7 +41,7 @@ install_python_packages() {
     say "installing Python packages and ROS 2 into .venv"
     [[ -x $venv/bin/pip ]] || "$python" -m venv "$venv"
     touch "$venv/COLCON_IGNORE"
-    quietly "$venv/bin/pip" install 'uv>=0.11'
+    quietly "$venv/bin/pip" install 'uv>=0.13'
     install_into "$venv" -r tools/requirements-ros.txt -r tools/requirements-dev.txt -e '.[test]'
 }
 
