@@ -65,14 +65,16 @@ STRETCHES = st.lists(
 @seeded(60)
 @given(STRETCHES, st.booleans(), st.sampled_from([1e-9, 0.001, 0.025, 0.1]))
 @example([(2, 0, 1), (3, -5, 1), (3, 5, 1)], False, 1e-9)
+@example([(2.5, 0, 1), (2.5, 0.02, 2)], True, 1e-9)
 @example([(2, 0, 1), (1, -600, 1)], True, 0.001)
 def test_whatever_the_clock_did_stamps_return_to_its_time_and_speed(stretches, simulated, tick):
     slew = LONGEST_SIMULATED_SLEW if simulated else LONGEST_SLEW
     calm = sum(seconds for seconds, _, _ in stretches) + 2 * slew + 1.5
-    stamps, true, problems = stamped(history(1e6, stretches), calm + 5, slew, tick)
+    stamps, true, problems = stamped(history(1e6, stretches), calm + 10, slew, tick)
     settled = slice(round(calm / BLOCK), None)
     assert np.abs(stamps - true)[settled].max() < 0.045 + min(tick, BLOCK) / 2
-    assert np.median(np.diff(stamps[settled])) == pytest.approx(
+    # What is left, under 40 ms, is smoothed out at 0.7 %, which takes up to 6 s more.
+    assert np.median(np.diff(stamps[-round(4 / BLOCK) :])) == pytest.approx(
         BLOCK, rel=8e-3 if tick > BLOCK else 1.6e-3
     )
     assert set(problems[settled]) == {None}
