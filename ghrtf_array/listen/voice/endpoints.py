@@ -12,7 +12,8 @@ class Endpointer:
         self.start: int | None = None
         """The first frame of the utterance under way, with its margin."""
         self.last_speech = -1
-        self._frame_seconds, self._pause = frame_seconds, pause
+        # The detector hears an onset a frame late, which lengthens every pause.
+        self._frame_seconds, self._pause = frame_seconds, pause + frame_seconds
         self._before, self._after = (round(each / frame_seconds) for each in TUNING.margins)
         self._speech_frames = self._free_from = 0
 

@@ -18,6 +18,7 @@ from ghrtf_array.listen.voice.tuning import TUNING
 
 _SHARE_ITERATIONS = 2
 _SHAPE_LOADING = 1e-4
+_MOST_GAIN = 2.0
 
 
 class Learned(NamedTuple):
@@ -107,3 +108,8 @@ def mvdr_weights(
     match = adjoint(weights) @ reference / passed
     boost = np.minimum(1 / (np.abs(match) * np.sqrt(passed) + 1e-20), TUNING.most_boost)
     return (weights * (match * boost))[..., 0]
+
+
+def ceiling(spectra: Complexes) -> Floats:
+    """Return amplitudes (...) that no voice in spectra (..., mics) passes, whatever its filter."""
+    return np.sqrt(_MOST_GAIN / spectra.shape[-1] * energy(spectra))

@@ -9,7 +9,7 @@ from scipy.ndimage import convolve1d
 from ghrtf_array.algebra import TINY, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.voice.levels import level_odds, steady_floor
-from ghrtf_array.listen.voice.mixture import Mixture, mvdr_weights, scatter, unit_cells
+from ghrtf_array.listen.voice.mixture import Mixture, ceiling, mvdr_weights, scatter, unit_cells
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import correlations_of, dereverberate
@@ -52,6 +52,7 @@ class Stretch:
             dry = dereverberate(spectra, correlations_of(spectra[:bins], weights[:bins]))
             beam = mvdr_weights(target, scatter(dry, weights[None])[0], own, TUNING.second_caution)
             voice = _through(beam, dry)
+        voice *= np.minimum(ceiling(spectra) / (np.abs(voice) + TINY**0.5), 1)
         return voice[:, self.wanted].T
 
     def _mask(self, spectra: Complexes) -> Floats:

@@ -9,13 +9,18 @@ from ghrtf_array.algebra import TINY, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.voice.levels import LevelTracker, level_odds, steady_floor
-from ghrtf_array.listen.voice.mixture import Learned, Mixture, mvdr_weights, scatter, unit_cells
+from ghrtf_array.listen.voice.mixture import (
+    Learned,
+    Mixture,
+    ceiling,
+    mvdr_weights,
+    scatter,
+    unit_cells,
+)
 from ghrtf_array.listen.voice.priors import Prior, Priors
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import OnlineWpe
 
-_MOST_GAIN = 2.0
-"""No voice is louder than this times the microphones' power, whatever its filter has learned."""
 _CHECKPOINTS = 10
 
 
@@ -129,7 +134,7 @@ class Separator:
         powers = [np.square(amplitudes[:, 0]), *map(power, beams)]
         masks, weights = self._expect(cells, powers)
         shares = masks[:, self._band, 0].mean(axis=1)
-        loudest = np.sqrt(_MOST_GAIN / frame.shape[1] * energy(frame))
+        loudest = ceiling(frame)
         voices = {}
         for rank, (talker, beam) in enumerate(zip(self._talkers, beams, strict=True), 1):
             gain = np.minimum(loudest / np.sqrt(powers[rank] + TINY), 1)
