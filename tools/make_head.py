@@ -88,7 +88,7 @@ def ear(p: Floats) -> Floats:
     return carve(flap, ellipsoid(local, (3, 11, 4), (11, 9, 17)), 6)
 
 
-def head(points: Floats, short_neck: bool) -> Floats:
+def head(points: Floats, short_neck: bool = False) -> Floats:
     p = np.stack([points[..., 0], np.abs(points[..., 1]), points[..., 2]], axis=-1)
     solid = join(with_face(skull_and_jaw(p), p), ear(p), 5)
     neck = limb(p, (-4, 0, -30), (-20, 0, -150), 47, 51)
