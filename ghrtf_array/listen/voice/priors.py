@@ -31,10 +31,13 @@ class Prior(NamedTuple):
         covariance = outer(self.steering)
         return covariance * (1 / mean_power(covariance))
 
-    def shape(self, background: Complexes) -> Complexes:
-        """Return the covariance (bins, mics, mics) that is expected in a room, over this noise."""
+    def shape(self, heard: Complexes | float, background: Complexes) -> Complexes:
+        """Return a talker's B (bins, mics, mics), from their M-step's sum and the background's B.
+
+        The prior is the covariance that is expected in a room, over that noise.
+        """
         noise = background * (TUNING.noise_share / mean_power(background))
-        return self.direct + TUNING.spread * self.diffuse + noise
+        return heard + TUNING.talker_prior * (self.direct + TUNING.spread * self.diffuse + noise)
 
 
 class Priors:

@@ -63,7 +63,7 @@ class Stretch:
         *talkers, background = (TUNING.inherited * shape for shape in self.shapes)
         background = background + TUNING.background_prior * own.diffuse
         talkers = [
-            shape + TUNING.talker_prior * prior.shape(background)
+            prior.shape(shape, background)
             for prior, shape in zip(self.priors, talkers, strict=True)
         ]
         expected = np.stack([*talkers, background])

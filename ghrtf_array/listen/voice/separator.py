@@ -193,7 +193,7 @@ class Separator:
     def _shapes(self) -> Complexes:
         shapes = [self._background.shape + TUNING.background_prior * self._model.diffuse]
         for talker, heard in self._talkers.items():
-            shapes.append(heard.shape + TUNING.talker_prior * self.priors[talker].shape(shapes[0]))
+            shapes.append(self.priors[talker].shape(heard.shape, shapes[0]))
         return np.stack(shapes)
 
     def _checkpoint(self) -> _Checkpoint:
