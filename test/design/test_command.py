@@ -150,6 +150,8 @@ def test_a_panel_and_the_genetic_search(ghrtf, solved, database, goal, tmp_path)
     assert outcome.status == 0
     assert positions(tmp_path)[:, 0].max() < -0.05
     assert record(tmp_path)["effective_rank"] > record(tmp_path)["best_random_effective_rank"]
+    figures = record(tmp_path)
+    assert figures["best_random_effective_rank"] > figures["random_effective_rank"]
     assert "Any 3 microphones lie in one plane" in outcome.err
     assert f"{record(tmp_path)['effective_rank']:.1f}" in outcome.out
     assert f"robot.launch.xml config:={tmp_path / 'robot.yaml'}" in outcome.out
