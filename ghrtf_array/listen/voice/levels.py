@@ -19,14 +19,14 @@ _DEEPEST_FLOOR = 1e-4
 
 
 class LevelTracker:
-    """Follows the mean of some power (bins,), and its steady floor, by minimum statistics."""
+    """Follows the mean of some power (bins, 1), and its steady floor, by minimum statistics."""
 
     def __init__(self, first: Floats) -> None:
         self.mean = self._smoothed = self._least = first
 
     @property
     def floor(self) -> Floats:
-        """(bins,) the steady part of the power."""
+        """(bins, 1) the steady part of the power."""
         return _LEAST_BIAS * self._least
 
     def add(self, power: Floats) -> None:

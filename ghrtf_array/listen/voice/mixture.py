@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ghrtf_array.algebra import TINY, adjoint, energy, hermitian_inverse, mean_power
+from ghrtf_array.algebra import TINY, adjoint, energy, hermitian_inverse, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
@@ -110,6 +110,13 @@ def mvdr_weights(
     return (weights * (match * boost))[..., 0]
 
 
-def ceiling(spectra: Complexes) -> Floats:
-    """Return amplitudes (...) that no voice in spectra (..., mics) passes, whatever its filter."""
-    return np.sqrt(_MOST_GAIN / spectra.shape[-1] * energy(spectra))
+def through(beam: Complexes, spectra: Complexes) -> Complexes:
+    """Return w^H x (bins, frames), for weights w (bins, mics) and spectra (bins, frames, mics)."""
+    return (spectra @ beam.conj()[..., None])[..., 0]
+
+
+def limited(voice: Complexes, heard: Floats) -> tuple[Complexes, Floats]:
+    """Return a voice and its power, held near the power `heard` at the mean microphone."""
+    own = power(voice)
+    allowed = np.minimum(own, _MOST_GAIN * heard)
+    return voice * np.sqrt(allowed / (own + TINY)), allowed

@@ -62,7 +62,7 @@ class Priors:
 
     def towards(self, direction: Floats) -> Prior:
         """Return the prior for a unit vector (3,)."""
-        steering = self._model.transfer(self._frequencies, direction[None])[:, 0, self.channels]
+        steering = self._model.look(self._frequencies, direction).take(self.channels, axis=1)
         # A measured response may vanish at the band's edges, where it must not be inverted.
         strength = power(steering).mean(axis=1, keepdims=True)
         steering = np.where(strength > 0.01 * np.median(strength), steering, np.complex64(1))

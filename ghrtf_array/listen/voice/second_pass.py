@@ -6,10 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from ghrtf_array.algebra import TINY, mean_power, power
+from ghrtf_array.algebra import TINY, energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.listen.voice.levels import level_odds, steady_floor
-from ghrtf_array.listen.voice.mixture import Mixture, ceiling, mvdr_weights, scatter, unit_cells
+from ghrtf_array.listen.voice.mixture import (
+    Mixture,
+    limited,
+    mvdr_weights,
+    scatter,
+    through,
+    unit_cells,
+)
+from ghrtf_array.listen.voice.post_filter import REACH, Evidence, filtered, second_pass_gains
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import correlations_of, dereverberate
@@ -35,7 +43,15 @@ class Stretch:
     frame_seconds: float
 
     def separated(self) -> Complexes:
-        """Return the talker's spectra (frames, bins).
+        """Return the talker's spectra (frames, bins)."""
+        spectra, cues = self.unfiltered()
+        first = max(self.wanted.start - REACH, 0)
+        gains = second_pass_gains(cues[first : self.wanted.stop + REACH])
+        wanted = slice(self.wanted.start - first, self.wanted.stop - first)
+        return filtered(spectra[self.wanted], gains[wanted])
+
+    def unfiltered(self) -> tuple[Complexes, Floats]:
+        """Return the talker's beam (all frames, bins), and the cues for its post-filter.
 
         The beamformer is the convolutional one, WPD (Nakatani and Kinoshita, 2019), factorised into
         WPE and a weighted MPDR. Both count each cell by the inverse of the talker's own power, so
@@ -44,21 +60,39 @@ class Stretch:
         spectra, own = self._spectra(), self.priors[0]
         # The live filter has heard more than an utterance, on which a blind fit removes speech.
         dry = dereverberate(spectra, self.correlations)
-        mask = self._mask(dry)
-        voice, target = self._mvdr(dry, mask)
-        for _ in range(TUNING.wpd_rounds):
-            weights = _inverse_power(voice, mask)
-            bins = len(self.correlations)
-            dry = dereverberate(spectra, correlations_of(spectra[:bins], weights[:bins]))
-            beam = mvdr_weights(target, scatter(dry, weights[None])[0], own, TUNING.second_caution)
-            voice = _through(beam, dry)
-        voice *= np.minimum(ceiling(spectra) / (np.abs(voice) + TINY**0.5), 1)
-        return voice[:, self.wanted].T
+        cells, amplitudes = unit_cells(dry)
+        masks, familiarity = self._masks(dry, cells, amplitudes)
+        covariances = scatter(cells, masks * amplitudes)
+        voice, *rivals = (through(self._mvdr(covariances, n), dry) for n in range(len(self.priors)))
+        weights, bins = _inverse_power(voice, masks[0]), len(self.correlations)
+        dry = dereverberate(spectra, correlations_of(spectra[:bins], weights[:bins]))
+        target, rest = self._target(covariances, 0), scatter(dry, weights[None])[0]
+        voice = through(mvdr_weights(target, rest, own, TUNING.second_caution), dry)
+        heard, first_dry = (e / len(self.channels) for e in (energy(spectra), amplitudes**2))
+        voice, voice_power = limited(voice, heard)
+        direct = through(own.beam, dry)
+        evidence = Evidence(
+            voice=voice_power,
+            rivals=sum(map(power, rivals)),
+            direct=power(direct),
+            difference=power(direct - voice),
+            dry=first_dry,
+            heard=heard,
+            voice_floor=steady_floor(voice_power),
+            dry_floor=steady_floor(first_dry),
+            usual=first_dry.mean(axis=1, keepdims=True),
+            own=masks[0],
+            background=masks[-1],
+            familiarity=familiarity,
+            seconds=float(masks[0].mean()) * len(self.frames) * self.frame_seconds,
+        )
+        return voice.T, evidence.cues()
 
-    def _mask(self, spectra: Complexes) -> Floats:
-        """Return the talker's share (bins, frames) of each cell, by a cACGMM."""
+    def _masks(
+        self, spectra: Complexes, cells: Complexes, amplitudes: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return a cACGMM's masks (classes, bins, frames), and the sum of its M-step's weights."""
         own = self.priors[0]
-        cells, amplitudes = unit_cells(spectra)
         band = slice(*np.searchsorted(self.frequencies, TUNING.share_band))
         *talkers, background = (TUNING.inherited * shape for shape in self.shapes)
         background = background + TUNING.background_prior * own.diffuse
@@ -69,7 +103,8 @@ class Stretch:
         expected = np.stack([*talkers, background])
         mixture = Mixture(expected, band)
         masks, _ = mixture.expect(cells)
-        beam, heard = power(self._mvdr(spectra, masks[0])[0]), amplitudes**2
+        rough = scatter(cells, np.stack([masks[0], 1 - masks[0]]) * amplitudes)
+        beam, heard = power(through(self._mvdr(rough, 0), spectra)), amplitudes**2
         odds, mean = np.zeros_like(masks), heard.mean(axis=1, keepdims=True)
         # Summed over the microphones, noise varies little, so its quantile is near its mean.
         odds[0] = level_odds(beam, steady_floor(beam), mean, steady_floor(heard) / 2)
@@ -77,26 +112,24 @@ class Stretch:
         for _ in range(TUNING.rounds):
             shapes = expected + scatter(cells, self.frame_seconds * weights)
             masks, weights = Mixture(shapes, band).expect(cells, odds)
-        return masks[0]
+        return masks, weights.sum(axis=0)
 
-    def _mvdr(self, spectra: Complexes, mask: Floats) -> tuple[Complexes, Complexes]:
-        """Return the talker's spectra (bins, frames), and their covariance (bins, mics, mics)."""
-        own, (cells, amplitudes) = self.priors[0], unit_cells(spectra)
-        target, interference = scatter(cells, np.stack([mask, 1 - mask]) * amplitudes)
-        target = target + TUNING.second_direct_prior * mean_power(interference) * own.direct
-        beam = mvdr_weights(target, interference, own, TUNING.second_caution)
-        return _through(beam, spectra), target
+    def _mvdr(self, covariances: Complexes, talker: int) -> Complexes:
+        """Return weights (bins, mics) for one of the covariances (classes, bins, mics, mics)."""
+        target, prior = self._target(covariances, talker), self.priors[talker]
+        interference = np.delete(covariances, talker, axis=0).sum(axis=0)
+        return mvdr_weights(target, interference, prior, TUNING.second_caution)
+
+    def _target(self, covariances: Complexes, talker: int) -> Complexes:
+        credit = TUNING.second_direct_prior * mean_power(covariances).sum(axis=0)
+        return covariances[talker] + credit * self.priors[talker].direct
 
     def beam(self) -> Complexes:
         """Return the same by a superdirective beam alone, which costs almost nothing."""
-        return _through(self.priors[0].beam, self._spectra()[:, self.wanted]).T
+        return through(self.priors[0].beam, self._spectra()[:, self.wanted]).T
 
     def _spectra(self) -> Complexes:
         return np.stack([frame.take(self.channels, axis=1) for frame in self.frames], axis=1)
-
-
-def _through(beam: Complexes, spectra: Complexes) -> Complexes:
-    return (spectra @ beam.conj()[..., None])[..., 0]
 
 
 def _inverse_power(voice: Complexes, mask: Floats) -> Floats:

@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ghrtf_array.algebra import TINY, energy, mean_power, power
+from ghrtf_array.algebra import energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.voice.levels import LevelTracker, level_odds, steady_floor
 from ghrtf_array.listen.voice.mixture import (
     Learned,
     Mixture,
-    ceiling,
+    limited,
     mvdr_weights,
     scatter,
+    through,
     unit_cells,
 )
+from ghrtf_array.listen.voice.post_filter import Evidence
 from ghrtf_array.listen.voice.priors import Prior, Priors
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import OnlineWpe
@@ -31,6 +33,8 @@ class Separated(NamedTuple):
     """(bins,)."""
     presence: float
     """Their share of the frame's cells."""
+    cues: Floats | None = None
+    """(cues, bands) for the post-filter, unless the spectrum needs none."""
 
 
 class _Expected(NamedTuple):
@@ -60,8 +64,8 @@ class Separator:
         self.channels = priors.channels
         self._model, self._frame_seconds = priors, frame_seconds
         self._band = slice(*np.searchsorted(frequencies, TUNING.share_band))
-        self._wpe_bins = int(np.searchsorted(frequencies, TUNING.wpe_top))
-        self.wpe = OnlineWpe(self._wpe_bins, len(priors.channels), frame_seconds)
+        wpe_bins = int(np.searchsorted(frequencies, TUNING.wpe_top))
+        self.wpe = OnlineWpe(wpe_bins, len(priors.channels), frame_seconds)
         self._background = self._new_class()
         self._talkers: dict[int, Learned] = {}
         self._weights: dict[int, Complexes] = {}
@@ -94,7 +98,7 @@ class Separator:
         else:
             return
         self.priors = {**self.priors, talker: self._model.towards(direction)}
-        self._weights.setdefault(talker, self.priors[talker].beam.conj())
+        self._weights.setdefault(talker, self.priors[talker].beam)
 
     def welcome(self, talker: int) -> None:
         """Learn the newest sound again, as it was put down to others before its talker was placed.
@@ -106,14 +110,14 @@ class Separator:
         before, self._turned = (early or [self._checkpoints[0]])[-1], 0.0
         talkers = {**before.talkers, talker: self._talkers[talker]}
         self._before_newcomer = before._replace(talkers=talkers)
+        self.wpe.hasten()
         for is_first in (True, False):
             if self._review(afresh=is_first):
                 self._design()
 
-    def recall(self, talker: int, frame: Complexes) -> Separated:
-        """Return a talker's part of an earlier frame (bins, mics), by their present filter."""
-        spectrum = np.einsum("fm,fm->f", frame, self._weights[talker])
-        return self.beams(frame)[talker]._replace(spectrum=spectrum)
+    def recall(self, talker: int, frames: Complexes) -> list[Separated]:
+        """Return a talker's part of earlier frames (bins, frames, mics), by the present filters."""
+        return self._split(frames, self.wpe.replay(frames), is_news=False)[1][talker]
 
     def drop(self, talker: int, *, is_real: bool = True) -> None:
         """Stop separating a talker. What was learned of a real one is kept for their return."""
@@ -128,32 +132,21 @@ class Separator:
 
     def separate(self, frame: Complexes) -> dict[int, Separated]:
         """Return each talker's part of a frame (bins, mics)."""
-        dry = np.concatenate([self.wpe.apply(frame[: self._wpe_bins]), frame[self._wpe_bins :]])
-        cells, amplitudes = unit_cells(dry[:, None])
-        beams = [np.einsum("fm,fm->f", dry, self._weights[talker]) for talker in self._talkers]
-        powers = [np.square(amplitudes[:, 0]), *map(power, beams)]
-        masks, weights = self._expect(cells, powers)
-        shares = masks[:, self._band, 0].mean(axis=1)
-        loudest = ceiling(frame)
-        voices = {}
-        for rank, (talker, beam) in enumerate(zip(self._talkers, beams, strict=True), 1):
-            gain = np.minimum(loudest / np.sqrt(powers[rank] + TINY), 1)
-            kept = masks[rank, :, 0] + TUNING.kept_background * masks[0, :, 0]
-            gain *= np.maximum(kept, TUNING.least_mask)
-            voices[talker] = Separated(gain * beam, float(shares[rank]))
-        if loudest.any():
-            self._unlearned.append(_Expected(cells, masks, weights, masks * amplitudes))
+        dry = self.wpe.apply(frame)
+        expected, parts = self._split(frame[:, None], dry[:, None], is_news=True)
+        if frame.any():
+            self._unlearned.append(expected)
             self._heard.append(dry)
             self._frames += 1
         if len(self._unlearned) * self._frame_seconds >= self._learn_interval:
             if self._frames < self._review_due or not self._review():
                 self._learn()
             self._design()
-        return voices
+        return {talker: part for talker, [part] in parts.items()}
 
     def beams(self, frame: Complexes) -> dict[int, Separated]:
         """Like `separate`, by superdirective beams. A talker's cells are those where it leads."""
-        beams = [np.einsum("fm,fm->f", frame, prior.beam.conj()) for prior in self.priors.values()]
+        beams = [through(prior.beam, frame[:, None])[:, 0] for prior in self.priors.values()]
         rivals = [0.5 * energy(frame) / frame.shape[1], *map(power, beams)]
         leader = np.argmax(rivals, axis=0)[self._band]
         return {
@@ -166,19 +159,47 @@ class Separator:
         is_settled = all(each.seconds > TUNING.settled for each in self._talkers.values())
         return TUNING.learn_intervals[is_settled]
 
-    def _expect(self, cells: Complexes, powers: list[Floats]) -> tuple[Floats, Floats]:
-        """The E-step, given the power (bins,) at the microphones and then in each talker's beam."""
-        for key, heard in zip((None, *self._talkers), powers, strict=True):
+    def _split(
+        self, frames: Complexes, dry: Complexes, *, is_news: bool
+    ) -> tuple[_Expected, dict[int, list[Separated]]]:
+        """The E-step and the beams, for frames (bins, frames, mics) as heard and dereverberated."""
+        (cells, amplitudes), microphones = unit_cells(dry), dry.shape[2]
+        beams = [through(self._weights[talker], dry) for talker in self._talkers]
+        powers = [np.square(amplitudes) / microphones, *map(power, beams)]
+        for key, each in zip((None, *self._talkers), powers, strict=True):
             if key not in self._levels:
-                self._levels[key] = LevelTracker(heard)
-            self._levels[key].add(heard)
-        if not self._talkers:
-            return (ones := np.ones((1, len(cells), 1), np.float32)), ones
-        room, odds = self._levels[None], np.zeros((len(powers), len(cells)), np.float32)
-        for rank, talker in enumerate(self._talkers, 1):
-            odds[rank] = level_odds(powers[rank], self._levels[talker].floor, room.mean, room.floor)
-        self._mixture = self._mixture or Mixture(self._shapes(), self._band)
-        return self._mixture.expect(cells, odds[..., None])
+                self._levels[key] = LevelTracker(each.mean(axis=1, keepdims=True))
+            if is_news:
+                self._levels[key].add(each)
+        room, floors = self._levels[None], [self._levels[t].floor for t in self._talkers]
+        masks = weights = np.ones((1, *amplitudes.shape), np.float32)
+        if self._talkers:
+            odds = np.zeros((len(powers), *amplitudes.shape), np.float32)
+            odds[1:] = level_odds(np.array(powers[1:]), np.array(floors), room.mean, room.floor)
+            self._mixture = self._mixture or Mixture(self._shapes(), self._band)
+            masks, weights = self._mixture.expect(cells, odds)
+        heard, parts = energy(frames) / microphones, {}
+        for rank, (talker, learned) in enumerate(self._talkers.items(), 1):
+            spectra, voice = limited(beams[rank - 1], heard)
+            direct = through(self.priors[talker].beam, dry)
+            evidence = Evidence(
+                voice=voice,
+                rivals=sum(powers[1:rank] + powers[rank + 1 :]),
+                direct=power(direct),
+                difference=power(direct - spectra),
+                dry=powers[0],
+                heard=heard,
+                voice_floor=floors[rank - 1],
+                dry_floor=room.floor,
+                usual=room.mean,
+                own=masks[rank],
+                background=masks[0],
+                familiarity=weights.sum(axis=0),
+                seconds=learned.seconds,
+            )
+            shares = masks[rank, self._band].mean(axis=0).tolist()
+            parts[talker] = list(map(Separated, spectra.T, shares, evidence.cues()))
+        return _Expected(cells, masks, weights, masks * amplitudes), parts
 
     def _new_class(self) -> Learned:
         return Learned(np.zeros_like(self._model.diffuse), np.zeros_like(self._model.diffuse))
@@ -213,10 +234,8 @@ class Separator:
         (cells, amplitudes), room = unit_cells(dry), self._levels[None]
         odds = np.zeros((1 + len(self._talkers), *amplitudes.shape), np.float32)
         for rank, talker in enumerate(self._talkers, 1):
-            beam = power(dry @ self._weights[talker][..., None])[..., 0]
-            odds[rank] = level_odds(
-                beam, steady_floor(beam), room.mean[:, None], room.floor[:, None]
-            )
+            beam = power(through(self._weights[talker], dry))
+            odds[rank] = level_odds(beam, steady_floor(beam), room.mean, room.floor)
         shapes = self._shapes()
         self._seconds, self._background = before.seconds, before.background
         self._talkers = {t: before.talkers.get(t) or self._new_class() for t in self._talkers}
@@ -261,7 +280,7 @@ class Separator:
                 heard.covariance + credit * prior.direct,
                 TUNING.caution / self._seconds,
             )
-            self._weights[talker] = mvdr_weights(target, interference, prior, caution).conj()
+            self._weights[talker] = mvdr_weights(target, interference, prior, caution)
 
     def _check_gains(self) -> None:
         best = max(self._talkers, key=lambda talker: self._talkers[talker].seconds, default=None)

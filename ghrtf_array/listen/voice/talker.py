@@ -10,6 +10,7 @@ from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.frames import Stft, Synthesiser
 from ghrtf_array.listen.voice.detector import RATE, SpeechDetector
 from ghrtf_array.listen.voice.endpoints import Endpointer
+from ghrtf_array.listen.voice.post_filter import LivePostFilter, filtered
 from ghrtf_array.listen.voice.separator import Separated
 from ghrtf_array.listen.voice.tuning import TUNING
 
@@ -19,6 +20,9 @@ _ENVELOPE_BINS = slice(12, 260)
 
 class Talker:
     """Somebody at a place. They outlast a track that is lost and found again."""
+
+    spectrum: Complexes
+    """(bins,) the newest frame of their voice."""
 
     def __init__(
         self, place: Floats, stft: Stft, position: int, pause: float, level: float
@@ -34,7 +38,7 @@ class Talker:
         """The amplitude spectra of the last few seconds."""
         self._presences: deque[float] = deque(maxlen=self.envelopes.maxlen)
         self._times_located = 0
-        self._detector = SpeechDetector(level)
+        self._detector, self._post_filter = SpeechDetector(level), LivePostFilter()
 
     def begin(self, position: int) -> None:
         """Start a stretch of audio at this input sample, whose frames are numbered from 0."""
@@ -85,10 +89,25 @@ class Talker:
             and bool(angle_between(self.place, other.place) < TUNING.split_angle)
         )
 
+    def has_voice_of(self, other: "Talker") -> bool:
+        """Return whether a talker nearby is being located, while this one gets more of the sound.
+
+        They are then one person, whose track strayed and was replaced.
+        """
+        frames = round(TUNING.split_patience / self._frame_seconds)
+        return (
+            other.is_sure(self.last_located + 1)
+            and bool(angle_between(self.place, other.place) < TUNING.split_angle)
+            and other._share(frames) < self._share(frames)
+        )
+
     def add(self, frame: int, position: int, part: Separated, end: float = np.inf) -> range | None:
         """Take their part of the frame that begins at `position`. Return an utterance that ends."""
-        probability = self._detector.push(self.voice.add(position, part.spectrum[None], end))
-        self.envelopes.append(np.abs(part.spectrum[_ENVELOPE_BINS]))
+        self.spectrum = part.spectrum
+        if part.cues is not None:
+            self.spectrum = filtered(part.spectrum, self._post_filter.gains(part.cues))
+        probability = self._detector.push(self.voice.add(position, self.spectrum[None], end))
+        self.envelopes.append(np.abs(self.spectrum[_ENVELOPE_BINS]))
         self._presences.append(part.presence)
         if part.presence > TUNING.clear_presence:
             self._last_present = max(self._last_present, frame)
@@ -103,10 +122,13 @@ class Talker:
     def echoes(self, other: "Talker", frames: int) -> bool:
         """Return whether these last frames are another's voice: a leak of it, or a reflection."""
         frames = min(frames, len(self.envelopes), len(other.envelopes))
-        share, rival = (sum(list(each._presences)[-frames:]) for each in (self, other))
+        share, rival = self._share(frames), other._share(frames)
         if share >= rival:
             return False
         own, theirs = (np.array(each.envelopes)[-frames:] for each in (self, other))
         own, theirs = (np.sqrt(each) - np.sqrt(each).mean(axis=0) for each in (own, theirs))
         likeness = np.vdot(own, theirs) / (np.linalg.norm(own) * np.linalg.norm(theirs) + 1e-30)
         return bool(share < rival * max(TUNING.least_presence, TUNING.echo_presence * likeness))
+
+    def _share(self, frames: int) -> float:
+        return sum(list(self._presences)[-frames:])

@@ -14,12 +14,13 @@ class VoiceTuning:
     max_microphones: int = 8  # A larger array gives its least coherent ones.
 
     # Weighted prediction error.
-    wpe_top: float = 6000.0  # Hz; above it rooms ring too briefly to matter.
+    wpe_top: float = 5000.0  # Hz; above it rooms ring too briefly to matter.
     wpe_lags: int = 2  # Past frames that predict the reverberation.
-    wpe_floor: float = 1e-3  # The least variance of a cell, over its bin's mean.
+    wpe_floor: float = 0.01  # The least variance of a cell, over its bin's mean.
     wpe_loading: float = 1e-4  # Diagonal loading, over the mean eigenvalue.
-    wpe_warm_up: float = 5.0  # The loading is doubled with this much sound, and far more with less.
-    wpe_interval: float = 0.5  # Between solutions for the live filter.
+    wpe_warm_up: float = 7.0  # The loading is doubled with this much sound, and far more with less.
+    wpe_intervals: tuple[float, float] = (0.19, 0.64)  # Between solutions for the live filter...
+    wpe_haste: float = 3.0  # ...the shorter for this long after a talker is found.
 
     # The spatial mixture.
     spread: float = 0.5  # The diffuse share of a talker's prior, over the direct sound.
@@ -37,7 +38,7 @@ class VoiceTuning:
     memory: float = 8.0  # The time constant of the live statistics...
     turn_memory: float = 30.0  # ...and the movement that makes a talker's fall to 1 / e.
     least_turn: float = 3.0  # A talker's prior is made again after moving this far.
-    learn_intervals: tuple[float, float] = (0.19, 0.38)  # Between updates of the live filters...
+    learn_intervals: tuple[float, float] = (0.19, 0.57)  # Between updates of the live filters...
     settled: float = 0.5  # ...the longer once every talker has had this much of the sound.
     review_from: float = 1.3  # A new talker's first sound is learned again from this far back...
     review_growth: float = 1.6  # ...whenever there is this many times more of it...
@@ -51,13 +52,12 @@ class VoiceTuning:
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
     most_boost: float = 2.0  # Of a voice's amplitude, over that in this beam.
-    least_mask: float = 0.3  # The live post-filter's floor, as an amplitude.
-    kept_background: float = 0.5  # What it leaves of the background, where weak speech may lie.
+    kept_noise: tuple[float, float] = (0.35, 0.35)  # By the post-filter: live, and second pass.
+    rivals_weight: float = 20.0  # It keeps less where other beams, times this, have more power.
 
     # The second pass.
     rounds: int = 2  # Of expectation maximisation.
-    wpd_rounds: int = 2  # Of the convolutional beamformer, each weighted by the last one's output.
-    wpd_mask: float = 0.1  # The least share of that output which is taken for the talker's power.
+    wpd_mask: float = 0.1  # The least share of their beam that WPD takes for the talker's power.
     wpd_floor: float = 0.01  # The least such power, over its bin's mean.
     inherited: float = 0.3  # How much of the live mixture's statistics it starts from.
     second_direct_prior: float = 1e-4  # The direct sound that is credited, over the interference.

@@ -99,7 +99,12 @@ class Voices:
                 if source.is_sounding:
                     talker.locate(self._history.count)
         for number, talker in list(self.talkers.items()):
-            if any(talker.is_split_from(other) for other in self.talkers.values()):
+            others = [other for other in self.talkers.values() if other is not talker]
+            if any(talker.is_split_from(other) for other in others):
+                self._disown(number)
+            elif owner := next((other for other in others if other.has_voice_of(talker)), None):
+                owner.place, owner.tracks = talker.place, talker.tracks
+                owner.locate(self._history.count)
                 self._disown(number)
 
     def turn(self, rotation: Floats) -> None:
@@ -160,8 +165,7 @@ class Voices:
         self._separator.place(number, place @ self._rotation)
         if not self.is_frugal:
             self._separator.welcome(number)
-        channels = self._separator.channels
-        parts = [self._separator.recall(number, each[:, channels]) for each in earlier]
+        parts = self._recall(number, earlier)
         density = max((energy(part.spectrum) for part in parts), default=0.0)
         level = float(np.sqrt(2 * density * self._frequencies[1]))
         talker = Talker(place, self._stft, self._position(first + 1), self._options.pause, level)
@@ -171,6 +175,13 @@ class Voices:
         for index, part in enumerate(parts, first):
             talker.add(index, self._position(index), part)
         return talker
+
+    def _recall(self, number: int, frames: list[Complexes]) -> list[Separated]:
+        separator = self._separator
+        heard = [frame.take(separator.channels, axis=1) for frame in frames]
+        if self.is_frugal or not heard:
+            return [separator.beams(frame)[number] for frame in heard]
+        return separator.recall(number, np.stack(heard, axis=1))
 
     def _drop(self, number: int) -> None:
         self._conclude(number, self.talkers[number].endpoints.end(self._history.count - 1))
@@ -205,7 +216,7 @@ class Voices:
         if chosen is None or not self.talkers[chosen].endpoints.is_speaking:
             chosen = max(talkers, key=lambda item: item[1].last_heard, default=(None,))[0]
         silence = np.zeros(len(self._frequencies), np.complex64)
-        spectrum = silence if chosen is None else parts[chosen].spectrum
+        spectrum = silence if chosen is None else self.talkers[chosen].spectrum
         self._voice.add(self._position(index), spectrum[None], self._end)
 
     def _hand_over_early(self, number: int) -> None:

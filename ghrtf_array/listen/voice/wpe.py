@@ -16,9 +16,7 @@ def dereverberate(spectra: Complexes, correlations: Complexes) -> Complexes:
 
     Bins above those of the equations pass as they are.
     """
-    low = spectra[: len(correlations)]
-    dry = low - _past(low) @ _predictor(correlations, TUNING.wpe_loading)
-    return np.concatenate([dry, spectra[len(low) :]])
+    return _subtracted(spectra, _predictor(correlations, TUNING.wpe_loading))
 
 
 def correlations_of(spectra: Complexes, weights: Floats) -> Complexes:
@@ -32,7 +30,7 @@ class OnlineWpe:
 
     def __init__(self, bins: int, microphones: int, frame_seconds: float) -> None:
         taps, self._frame_seconds = TUNING.wpe_lags * microphones, frame_seconds
-        frames = round(TUNING.wpe_interval / frame_seconds)
+        frames = round(TUNING.wpe_intervals[1] / frame_seconds)
         self._past = np.zeros((bins, 1, taps), np.complex64)
         self._block = np.zeros((bins, frames, taps + microphones), np.complex64)
         self._variance = np.zeros((bins, frames), np.float32)
@@ -41,34 +39,49 @@ class OnlineWpe:
         self.correlations = np.zeros((bins, taps, taps + microphones), np.complex64)
         """The weighted normal equations, side by side. The array is replaced, never changed."""
         self._level = np.zeros((bins, 1), np.float32)
-        self._seconds = 0.0
+        self._seconds = self._haste = 0.0
+
+    def hasten(self) -> None:
+        """Fit the filter more often for a while, as a new source is heard."""
+        self._haste = TUNING.wpe_haste
 
     def apply(self, frame: Complexes) -> Complexes:
-        """Return one frame (bins, mics) less its reverberation."""
+        """Return the next frame (bins, mics) less its reverberation. Higher bins pass."""
+        frame, higher = np.split(frame, [len(self._past)])
         past, microphones = self._past[:, 0], frame.shape[1]
         dry = frame - (self._past @ self._filter)[:, 0]
         self._block[:, self._filled] = np.concatenate([past, frame], axis=1)
         self._variance[:, self._filled] = energy(dry)
         self._past = np.concatenate([frame, past[:, :-microphones]], axis=1)[:, None]
-        self._filled = (self._filled + 1) % self._variance.shape[1]
-        if not self._filled:
-            self._learn()
-        return dry
+        self._filled += 1
+        if self._filled == self._variance.shape[1] or (
+            self._haste > 0 and self._filled * self._frame_seconds >= TUNING.wpe_intervals[0]
+        ):
+            self._learn(self._block[:, : self._filled], self._variance[:, : self._filled])
+        return np.concatenate([dry, higher])
 
-    def _learn(self) -> None:
-        seconds = self._variance.shape[1] * self._frame_seconds
+    def replay(self, spectra: Complexes) -> Complexes:
+        """Return earlier spectra (bins, frames, mics) through the present filter."""
+        return _subtracted(spectra, self._filter)
+
+    def _learn(self, block: Complexes, variance: Floats) -> None:
+        seconds = self._filled * self._frame_seconds
         kept = float(np.exp(-seconds / TUNING.memory))
         self._seconds = kept * self._seconds + seconds
-        self._level += (
-            (self._variance.mean(1, keepdims=True) - self._level) * seconds / self._seconds
-        )
+        self._filled, self._haste = 0, self._haste - seconds
+        self._level += (variance.mean(1, keepdims=True) - self._level) * seconds / self._seconds
         # Digital silence says nothing of the room, but would get the greatest weight of all.
         floor = TUNING.wpe_floor * self._level + 1e6 * TINY
-        weights = self._block[:, :, -1].any(axis=0) / (self._variance + floor)
-        past = self._block[..., : self._past.shape[2]] * weights[..., None]
-        self.correlations = kept * self.correlations + adjoint(past) @ self._block
+        weights = block[:, :, -1].any(axis=0) / (variance + floor)
+        past = block[..., : self._past.shape[2]] * weights[..., None]
+        self.correlations = kept * self.correlations + adjoint(past) @ block
         loading = TUNING.wpe_loading * (1 + (TUNING.wpe_warm_up / self._seconds) ** 2)
         self._filter = _predictor(self.correlations, loading)
+
+
+def _subtracted(spectra: Complexes, predictor: Complexes) -> Complexes:
+    low = spectra[: len(predictor)]
+    return np.concatenate([low - _past(low) @ predictor, spectra[len(low) :]])
 
 
 def _past(spectra: Complexes) -> Complexes:

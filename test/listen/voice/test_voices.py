@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from support.sphere_array import heard
 from ghrtf_array import Listener, LocateOptions, VoiceOptions, free_field_model, from_angles
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.estimates import Source
+from ghrtf_array.listen.voice import post_filter
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.simulate.scene import Fan
 from ghrtf_array.simulate.speech_file import bundled_speech
@@ -106,7 +108,8 @@ def test_a_live_voice_is_causal_and_under_100_ms_late(pair, separated):
         np.testing.assert_allclose(block.samples, whole, atol=1e-6)
 
 
-def test_real_speech_through_a_real_room_with_one_loud_microphone(shared_data):
+@pytest.fixture(scope="module")
+def real_room(shared_data):
     """The array's centre microphone is 9 dB more sensitive than its model says."""
     clips = sorted((shared_data / "librispeech").glob("*.flac"))
     dry = [np.pad(soundfile.read(clips[n])[0][:80000], (8000, 8000)) for n in (6, 27)]
@@ -115,11 +118,30 @@ def test_real_speech_through_a_real_room_with_one_loud_microphone(shared_data):
         response = soundfile.read(shared_data / f"open7/ir_az{azimuth:03}.wav")[0]
         samples += fftconvolve(0.1 * speech[:, None] / speech.std(), response, axes=0)[160:96160]
     model = free_field_model(read_microphones(shared_data / "open7/mics.csv").positions)
-    result = Result(samples, model=model)
+    return dry, samples, model, Result(samples, model=model)
+
+
+def test_real_speech_through_a_real_room_with_one_loud_microphone(real_room):
+    dry, samples, _, result = real_room
     assert not result.problems
     for speech, azimuth in zip(dry, (60, 120), strict=True):
         spoken = result.spoken(result.of(azimuth))
         assert stoi(speech, spoken, RATE) > best_microphone(speech, samples) + 0.12
+
+
+def test_the_post_filter_helps_with_readers_and_a_room_that_it_never_heard(real_room):
+    def scores(result):
+        for speech, azimuth in zip(dry, (60, 120), strict=True):
+            own = result.of(azimuth)
+            voices = result.live(own[0].id), result.spoken(own)
+            yield [stoi(speech, voice, RATE, extended=True) for voice in voices]
+
+    dry, samples, model, result = real_room
+    with mock.patch.object(post_filter, "_gains", lambda _, state, *__: 1 + 0 * state[..., 0, :]):
+        unfiltered = np.mean([*scores(Result(samples, model=model))], axis=0)
+    live, spoken = np.mean([*scores(result)], axis=0) - unfiltered
+    assert live > 0.04
+    assert spoken > 0.008
 
 
 def test_a_loud_fan_is_removed_and_makes_no_utterance():
@@ -275,3 +297,21 @@ def test_a_false_track_beside_a_talker_does_not_take_their_voice():
     first, last = listener.push(rendering.samples), listener.flush()
     assert {each.id for each in (*first.utterances, *last.utterances)} == {2}
     assert len(first.voices[1].samples) < 2 * RATE
+
+
+def test_a_talker_whose_track_strays_and_is_replaced_goes_on_being_heard():
+    rendering = scene(talker(40, start=0.5, pauses=[(3, 4), (5.5, 6.5)]), duration=8.5)
+    listener = Listener(sphere(), RATE, beam=None, voices=VoiceOptions())
+    follow, strayed = listener.voices.follow, Source(1, from_angles(40, 24), 0.9)
+
+    def with_a_stray_track(estimate, rotation):
+        if estimate.time > 3.9:
+            extra = [strayed] if estimate.time < 4.3 else []
+            sources = [replace(source, id=2) for source in estimate.sources[:1]]
+            estimate = replace(estimate, sources=(*extra, *sources))
+        follow(estimate, rotation)
+
+    listener.voices.follow = with_a_stray_track
+    utterances = [*listener.push(rendering.samples).utterances, *listener.flush().utterances]
+    assert [each.id for each in utterances] == [1, 1, 1]
+    assert angle_between(utterances[-1].direction, from_angles(40, 0)) < 5
