@@ -56,6 +56,7 @@ class MisfitMonitor:
         self._steering, self._smaller, self._channels = steering, smaller, channels
         self._log_gains, self._examined = np.zeros(len(channels)), 0
         self._findings: deque[_Findings] = deque(maxlen=TUNING.misfit_blocks)
+        self._gathered: deque[tuple[Indices, Complexes]] = deque(maxlen=TUNING.misfit_gathering)
         self._rest = 0
         diffuse, count = diffuse_covariance(steering), len(channels)
         self._whitening = whitener(diffuse / mean_power(diffuse) + TUNING.loading * np.eye(count))
@@ -75,13 +76,16 @@ class MisfitMonitor:
     def hear(self, cells: CellLikelihood) -> None:
         """Take one block's cells."""
         clearest = np.flatnonzero(cells.onset > TUNING.misfit_onset)
-        if len(clearest) < TUNING.fewest_misfit_cells:
-            return
         if self._rest:
-            self._rest -= 1
+            self._rest -= len(clearest) >= min(TUNING.fewest_misfit_cells, len(self._steering) / 4)
             return
-        clearest = np.sort(clearest[np.argsort(-cells.onset[clearest])[: TUNING.misfit_cells]])
-        findings = self._examine(*cells.unwhitened(clearest))
+        clearest = clearest[np.argsort(-cells.onset[clearest])[: TUNING.misfit_cells]]
+        self._gathered.append(cells.unwhitened(clearest))
+        bands, vectors = map(np.concatenate, zip(*self._gathered, strict=True))
+        if len(bands) < TUNING.fewest_misfit_cells:
+            return
+        self._gathered.clear()
+        findings = self._examine(bands, vectors)
         if self._examined > TUNING.gain_blocks:
             self._findings.append(findings)
         if len(self._findings) >= TUNING.fewest_misfit_blocks:
@@ -94,15 +98,20 @@ class MisfitMonitor:
         fit = power(mended.conj() @ self._whitened(self._steering, bands))
         totals = np.einsum("cwd,cwd->wd", fit, fit)
         best = totals.argmax(axis=1)
-        self._learn_gains(vectors, self._steering[bands, best[0]])
         own, (least, most) = fit[:, np.arange(len(best)), best], TUNING.misfit_gaps
         gaps = bands - bands[:, None]
         first, second = np.nonzero((gaps >= least) & (gaps <= most))
         mutual = power(np.sum(mended[first].conj() * mended[second], axis=2))
         excess = np.sum(mutual - (own[first] + own[second]) / 2, axis=0)
         smaller = power(mended[:, :1].conj() @ self._whitened(self._smaller, bands))
-        smaller_fit = float(np.square(smaller).mean(axis=0).max())
-        return _Findings(totals.max(axis=1) / len(bands), excess, len(first), smaller_fit)
+        smaller_totals = np.einsum("cwd,cwd->d", smaller, smaller)
+        # Gains that were fitted to too large a model would come to hide that it is.
+        if smaller_totals.max() > totals[0].max():
+            self._learn_gains(vectors, self._smaller[bands, smaller_totals.argmax()])
+        else:
+            self._learn_gains(vectors, self._steering[bands, best[0]])
+        fits, smaller_fit = totals.max(axis=1) / len(bands), smaller_totals.max() / len(bands)
+        return _Findings(fits, excess, len(first), float(smaller_fit))
 
     def _whitened(self, steering: Complexes, bands: Indices) -> Complexes:
         """Return unit vectors (bands, channels, search points)."""
@@ -132,11 +141,10 @@ class MisfitMonitor:
         # Real microphones differ by frequency, which also makes an excess, but at a better fit.
         if fit[0] < min(TUNING.good_fit, TUNING.chance_fit / min(len(self._channels), 8)):
             sureness = max(sureness, _t_statistic(excesses[:, 0] - pairs * allowed[0]))
-        if _t_statistic(smaller - TUNING.smaller_gain * fits[:, 0]) > TUNING.misfit_sureness and (
-            smaller.mean() > fit[best]
-        ):
+        too_large = _t_statistic(smaller - TUNING.smaller_gain * fits[:, 0])
+        if too_large > TUNING.misfit_sureness and smaller.mean() > fit[best]:
             self.problem = _TOO_LARGE
-        elif sureness < -TUNING.misfit_sureness:
+        elif sureness < -TUNING.misfit_sureness and too_large < 0:
             self.problem, self._rest = None, TUNING.rest_blocks
             # Little is kept, so that a fault that comes later soon outweighs it.
             while len(self._findings) > TUNING.fewest_misfit_blocks:
