@@ -52,17 +52,24 @@ def dry(scene: SpokenScene) -> Said:
 def ours(costs: Counter[str], delays: list[float], scene: SpokenScene) -> Said:
     """Listen in blocks of 32 ms. `delays` gets the seconds from last words to their utterances."""
     model, voices, utterances = listening_model(scene.condition), defaultdict(list), []
-    stages = {"beam": None, "voices": VoiceOptions(), "orientation": scene.orientation}
-    listener = Listener(model, RATE, playback_channels=int(scene.playback is not None), **stages)
+    given = {"orientation": scene.orientation, "playback_channels": int(scene.playback is not None)}
+    listener, localiser = (
+        Listener(model, RATE, beam=None, voices=each, **given) for each in (VoiceOptions(), None)
+    )
     for start in range(0, len(scene.samples) + _BLOCK, _BLOCK):
-        began, block = time.process_time(), scene.samples[start : start + _BLOCK]
+        block = scene.samples[start : start + _BLOCK]
         playback = None if scene.playback is None else scene.playback[start : start + _BLOCK]
+        alone = time.process_time()
+        localiser.push(block, playback)
+        began = time.process_time()
         heard = listener.push(block, playback) if len(block) else listener.flush()
         middle = time.process_time()
         for job in (*heard.chores, *(partial(getattr, u, "samples") for u in heard.utterances)):
             job()
         work = time.process_time() - middle
-        costs.update(live=middle - began, second=work, audio=len(block) / RATE)
+        costs.update(
+            tracks=began - alone, live=middle - began, second=work, audio=len(block) / RATE
+        )
         utterances += [(each, (start + _BLOCK) / RATE + work) for each in heard.utterances]
         for talker, audio in heard.voices.items():
             voices[talker].append(audio)
@@ -118,8 +125,9 @@ def measure(name: str, given: argparse.Namespace) -> None:
         rates = [100 * counts[key] / max(totals[output][key], 1) for key in ("all", "held out")]
         print(f"  {output:12}{rates[0]:5.1f} % ({rates[1]:.1f}) of {totals[output]['all']} words")
     if costs:
-        live, second = (costs[key] / costs["audio"] for key in ("live", "second"))
-        print(f"  CPU s per s: {live:.3f} live, with the localiser; {second:.3f} second pass")
+        tracks, live, second = (costs[key] / costs["audio"] for key in ("tracks", "live", "second"))
+        print(f"  CPU s per s: {tracks:.3f} for tracks, {live - tracks:.3f} more for live voices")
+        print(f"  CPU s per s: {second:.3f} for the second pass")
         median, most = np.percentile(delays, [50, 90])
         print(f"  Out after the last word: median {median:.2f} s, 90 % within {most:.2f} s")
 
