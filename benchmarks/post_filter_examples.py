@@ -19,8 +19,7 @@ from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.listen.beam.weights import model_diffuse_covariance
 from ghrtf_array.listen.echo.stage import EchoStage
 from ghrtf_array.listen.frames import Stft
-from ghrtf_array.listen.voice.history import History
-from ghrtf_array.listen.voice.post_filter import in_bands
+from ghrtf_array.listen.voice.cues import in_bands
 from ghrtf_array.listen.voice.priors import Priors
 from ghrtf_array.listen.voice.separator import Separator
 from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
@@ -44,19 +43,17 @@ class Example(NamedTuple):
     """The talker's part of those."""
 
 
-def examples(seed: int) -> Iterator[tuple[str, Example]]:
-    """Yield one scene's examples, each with the network that it is for."""
+def examples(seed: int) -> Iterator[Example]:
+    """Yield each talker of one scene."""
     random = np.random.default_rng([seed, 1])
     model, diffuse = _array(int(random.integers(-_ARRAYS, _ARRAYS)))
     scene, samples, references = _scene(model, random, seed)
     frames, dry = _spectra(samples), _spectra(references)
     priors = Priors(model, _STFT.frequencies, diffuse, np.arange(model.microphones))
     separator = Separator(priors, _STFT.frequencies, _STFT.hop_seconds)
-    history = History(_STFT.frequencies, _STFT.hop_seconds, 0.5)
     # Tracks come late, are a little out, and lag behind a talker who moves.
     found = [talker.start + random.uniform(0.3, 1.0) for talker in scene.talkers]
     errors, live = random.normal(0, 2.5, (len(found), 2)), [[] for _ in found]
-    ends = random.integers(len(frames) // 3, len(frames), (len(found), 2))
     for index, frame in enumerate(frames):
         time = index * _STFT.hop_seconds
         for n, talker in enumerate(scene.talkers):
@@ -66,17 +63,11 @@ def examples(seed: int) -> Iterator[tuple[str, Example]]:
                 if not live[n]:
                     separator.welcome(n)
                     live[n] = separator.recall(n, frames[max(index - 12, 0) : index].swapaxes(0, 1))
-        history.add(frame, separator.priors)
         for n, part in separator.separate(frame).items():
             live[n].append(part)
-            if index in ends[n]:
-                length = int(min(random.uniform(60, 140), 900 / (abs(scene.talkers[n].speed) + 1)))
-                stretch = history.stretch(n, range(index - 20 - length, index - 20), separator)
-                own = dry[index + 1 - len(stretch.frames) : index + 1, :, n]
-                yield "second", _example(*stretch.unfiltered(), own)
     for n, parts in enumerate(live):
         spectra, _, cues = map(np.array, zip(*parts, strict=True))
-        yield "live", _example(spectra, cues, dry[-len(parts) :, :, n])
+        yield _example(spectra, cues, dry[-len(parts) :, :, n])
 
 
 def _example(beam: Complexes, cues: Floats, dry: Complexes) -> Example:

@@ -2,7 +2,7 @@
 
     python benchmarks/train_post_filter.py STORE
 
-The folder STORE keeps the examples, about 6 MB a scene. Empty it when the separator changes.
+The folder STORE keeps the examples, about 3 MB a scene. Empty it when the separator changes.
 """
 
 import argparse
@@ -16,10 +16,10 @@ import torch
 from post_filter_examples import Example, examples
 from torch import nn
 
-from ghrtf_array.listen.voice.post_filter import DILATIONS, REACH, WEIGHTS
+from ghrtf_array.listen.voice.post_filter import DILATIONS, WEIGHTS
 
 _WIDTH = 16
-_BATCH, _FRAMES = 3, 36
+_BATCH, _FRAMES, _WARM_UP = 3, 36, 3
 _COMPRESSION = 0.5
 """The exponent of the amplitudes that are compared, so that weak consonants count."""
 _LOST_SPEECH = 2.5
@@ -27,13 +27,13 @@ _LOST_SPEECH = 2.5
 
 
 class Network(nn.Module):
-    """What `listen/voice/post_filter.py` runs. With 2 taps it is causal, and with 3 it is not."""
+    """What `listen/voice/post_filter.py` runs."""
 
-    def __init__(self, cues: int, taps: int) -> None:
+    def __init__(self, cues: int) -> None:
         super().__init__()
         self.entry, self.exit = nn.Conv2d(cues, _WIDTH, 1), nn.Conv2d(_WIDTH, 1, 1)
         self.kernels = nn.ModuleList(
-            nn.Conv2d(_WIDTH, _WIDTH, (taps, 3), 1, reach[::-1], reach[::-1], bias=False)
+            nn.Conv2d(_WIDTH, _WIDTH, (2, 3), 1, reach[::-1], reach[::-1], bias=False)
             for reach in DILATIONS
         )
         self.contexts = nn.ModuleList(nn.Conv2d(_WIDTH, _WIDTH, 1) for _ in DILATIONS)
@@ -51,7 +51,7 @@ class Network(nn.Module):
         def affine(layer: nn.Conv2d) -> torch.Tensor:
             return torch.column_stack([layer.weight[..., 0, 0], layer.bias])
 
-        kernels = [each.weight.permute(2, 0, 3, 1).flatten(2) for each in self.kernels]
+        kernels = [each.weight.permute(2, 0, 3, 1).reshape(2 * _WIDTH, -1) for each in self.kernels]
         return {
             "entry": affine(self.entry),
             "kernels": torch.stack(kernels),
@@ -60,11 +60,11 @@ class Network(nn.Module):
         }
 
 
-def trained(taught: Sequence[Example], taps: int, steps: int) -> Network:
+def trained(taught: Sequence[Example], steps: int) -> Network:
     torch.manual_seed(0)
     random = np.random.default_rng(0)
     taught = [each for each in taught if len(each.heard) > _FRAMES]
-    network = Network(taught[0].cues.shape[1], taps).to(memory_format=torch.channels_last)
+    network = Network(taught[0].cues.shape[1]).to(memory_format=torch.channels_last)
     optimiser = torch.optim.AdamW(network.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, steps, pct_start=0.1)
     losses = []
@@ -74,7 +74,7 @@ def trained(taught: Sequence[Example], taps: int, steps: int) -> Network:
         gains = network(cues.transpose(1, 2).contiguous(memory_format=torch.channels_last))
         errors = (gains * heard + 1e-4) ** _COMPRESSION - (wanted + 1e-4) ** _COMPRESSION
         # The first frames lack the past that the live filter has.
-        loss = (torch.where(errors < 0, _LOST_SPEECH, 1) * errors**2)[:, REACH // 3 :].mean()
+        loss = (torch.where(errors < 0, _LOST_SPEECH, 1) * errors**2)[:, _WARM_UP:].mean()
         optimiser.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 0.1)
@@ -105,12 +105,8 @@ def main() -> None:
         if not (kept := given.store / f"{seed}.pickle").exists():
             kept.write_bytes(pickle.dumps(list(examples(seed))))
         made += pickle.loads(kept.read_bytes())
-    arrays = {}
-    for name, taps in (("live", 2), ("second", 3)):
-        print(name)
-        network = trained([example for use, example in made if use == name], taps, given.steps)
-        arrays |= {f"{name}_{part}": each.numpy() for part, each in network.arrays().items()}
-    np.savez(given.out, **arrays)
+    arrays = trained(made, given.steps).arrays()
+    np.savez(given.out, **{part: each.numpy() for part, each in arrays.items()})
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ from ghrtf_array.listen.voice.mixture import (
     through,
     unit_cells,
 )
-from ghrtf_array.listen.voice.post_filter import REACH, Evidence, filtered, second_pass_gains
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import correlations_of, dereverberate
@@ -43,15 +42,7 @@ class Stretch:
     frame_seconds: float
 
     def separated(self) -> Complexes:
-        """Return the talker's spectra (frames, bins)."""
-        spectra, cues = self.unfiltered()
-        first = max(self.wanted.start - REACH, 0)
-        gains = second_pass_gains(cues[first : self.wanted.stop + REACH])
-        wanted = slice(self.wanted.start - first, self.wanted.stop - first)
-        return filtered(spectra[self.wanted], gains[wanted])
-
-    def unfiltered(self) -> tuple[Complexes, Floats]:
-        """Return the talker's beam (all frames, bins), and the cues for its post-filter.
+        """Return the talker's spectra (frames, bins).
 
         The beamformer is the convolutional one, WPD (Nakatani and Kinoshita, 2019), factorised into
         WPE and a weighted MPDR. Both count each cell by the inverse of the talker's own power, so
@@ -61,37 +52,19 @@ class Stretch:
         # The live filter has heard more than an utterance, on which a blind fit removes speech.
         dry = dereverberate(spectra, self.correlations)
         cells, amplitudes = unit_cells(dry)
-        masks, familiarity = self._masks(dry, cells, amplitudes)
-        covariances = scatter(cells, masks * amplitudes)
-        voice, *rivals = (through(self._mvdr(covariances, n), dry) for n in range(len(self.priors)))
-        weights, bins = _inverse_power(voice, masks[0]), len(self.correlations)
-        dry = dereverberate(spectra, correlations_of(spectra[:bins], weights[:bins]))
-        target, rest = self._target(covariances, 0), scatter(dry, weights[None])[0]
-        voice = through(mvdr_weights(target, rest, own, TUNING.second_caution), dry)
-        heard, first_dry = (e / len(self.channels) for e in (energy(spectra), amplitudes**2))
-        voice, voice_power = limited(voice, heard)
-        direct = through(own.beam, dry)
-        evidence = Evidence(
-            voice=voice_power,
-            rivals=sum(map(power, rivals)),
-            direct=power(direct),
-            difference=power(direct - voice),
-            dry=first_dry,
-            heard=heard,
-            voice_floor=steady_floor(voice_power),
-            dry_floor=steady_floor(first_dry),
-            usual=first_dry.mean(axis=1, keepdims=True),
-            own=masks[0],
-            background=masks[-1],
-            familiarity=familiarity,
-            seconds=float(masks[0].mean()) * len(self.frames) * self.frame_seconds,
-        )
-        return voice.T, evidence.cues()
+        mask = self._mask(cells, amplitudes)
+        voice, target = self._mvdr(cells, amplitudes, mask)
+        for _ in range(TUNING.wpd_rounds):
+            weights = _inverse_power(voice, mask)
+            bins = len(self.correlations)
+            dry = dereverberate(spectra, correlations_of(spectra[:bins], weights[:bins]))
+            beam = mvdr_weights(target, scatter(dry, weights[None])[0], own, TUNING.second_caution)
+            voice = through(beam, dry)
+        voice, _ = limited(voice, energy(spectra) / len(self.channels))
+        return voice[:, self.wanted].T
 
-    def _masks(
-        self, spectra: Complexes, cells: Complexes, amplitudes: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return a cACGMM's masks (classes, bins, frames), and the sum of its M-step's weights."""
+    def _mask(self, cells: Complexes, amplitudes: Floats) -> Floats:
+        """Return the talker's share (bins, frames) of each cell, by a cACGMM."""
         own = self.priors[0]
         band = slice(*np.searchsorted(self.frequencies, TUNING.share_band))
         *talkers, background = (TUNING.inherited * shape for shape in self.shapes)
@@ -103,8 +76,7 @@ class Stretch:
         expected = np.stack([*talkers, background])
         mixture = Mixture(expected, band)
         masks, _ = mixture.expect(cells)
-        rough = scatter(cells, np.stack([masks[0], 1 - masks[0]]) * amplitudes)
-        beam, heard = power(through(self._mvdr(rough, 0), spectra)), amplitudes**2
+        beam, heard = power(self._mvdr(cells, amplitudes, masks[0])[0]), amplitudes**2
         odds, mean = np.zeros_like(masks), heard.mean(axis=1, keepdims=True)
         # Summed over the microphones, noise varies little, so its quantile is near its mean.
         odds[0] = level_odds(beam, steady_floor(beam), mean, steady_floor(heard) / 2)
@@ -112,17 +84,17 @@ class Stretch:
         for _ in range(TUNING.rounds):
             shapes = expected + scatter(cells, self.frame_seconds * weights)
             masks, weights = Mixture(shapes, band).expect(cells, odds)
-        return masks, weights.sum(axis=0)
+        return masks[0]
 
-    def _mvdr(self, covariances: Complexes, talker: int) -> Complexes:
-        """Return weights (bins, mics) for one of the covariances (classes, bins, mics, mics)."""
-        target, prior = self._target(covariances, talker), self.priors[talker]
-        interference = np.delete(covariances, talker, axis=0).sum(axis=0)
-        return mvdr_weights(target, interference, prior, TUNING.second_caution)
-
-    def _target(self, covariances: Complexes, talker: int) -> Complexes:
-        credit = TUNING.second_direct_prior * mean_power(covariances).sum(axis=0)
-        return covariances[talker] + credit * self.priors[talker].direct
+    def _mvdr(
+        self, cells: Complexes, amplitudes: Floats, mask: Floats
+    ) -> tuple[Complexes, Complexes]:
+        """Return the talker's spectra (bins, frames), and their covariance (bins, mics, mics)."""
+        own = self.priors[0]
+        target, interference = scatter(cells, np.stack([mask, 1 - mask]) * amplitudes)
+        target = target + TUNING.second_direct_prior * mean_power(interference) * own.direct
+        beam = mvdr_weights(target, interference, own, TUNING.second_caution)
+        return amplitudes * through(beam, cells), target
 
     def beam(self) -> Complexes:
         """Return the same by a superdirective beam alone, which costs almost nothing."""

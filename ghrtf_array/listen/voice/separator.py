@@ -8,6 +8,7 @@ import numpy as np
 from ghrtf_array.algebra import energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
+from ghrtf_array.listen.voice.cues import Evidence
 from ghrtf_array.listen.voice.levels import LevelTracker, level_odds, steady_floor
 from ghrtf_array.listen.voice.mixture import (
     Learned,
@@ -18,7 +19,6 @@ from ghrtf_array.listen.voice.mixture import (
     through,
     unit_cells,
 )
-from ghrtf_array.listen.voice.post_filter import Evidence
 from ghrtf_array.listen.voice.priors import Prior, Priors
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.wpe import OnlineWpe

@@ -8,9 +8,10 @@ import numpy as np
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.frames import Stft, Synthesiser
+from ghrtf_array.listen.voice.cues import filtered
 from ghrtf_array.listen.voice.detector import RATE, SpeechDetector
 from ghrtf_array.listen.voice.endpoints import Endpointer
-from ghrtf_array.listen.voice.post_filter import LivePostFilter, filtered
+from ghrtf_array.listen.voice.post_filter import PostFilter
 from ghrtf_array.listen.voice.separator import Separated
 from ghrtf_array.listen.voice.tuning import TUNING
 
@@ -38,7 +39,7 @@ class Talker:
         """The amplitude spectra of the last few seconds."""
         self._presences: deque[float] = deque(maxlen=self.envelopes.maxlen)
         self._times_located = 0
-        self._detector, self._post_filter = SpeechDetector(level), LivePostFilter()
+        self._detector, self._post_filter = SpeechDetector(level), PostFilter()
 
     def begin(self, position: int) -> None:
         """Start a stretch of audio at this input sample, whose frames are numbered from 0."""
@@ -90,13 +91,14 @@ class Talker:
         )
 
     def has_voice_of(self, other: "Talker") -> bool:
-        """Return whether a talker nearby is being located, while this one gets more of the sound.
+        """Return whether a new talker nearby is located, while this one gets more of the sound.
 
         They are then one person, whose track strayed and was replaced.
         """
         frames = round(TUNING.split_patience / self._frame_seconds)
         return (
             other.is_sure(self.last_located + 1)
+            and other._times_located < 2 * TUNING.sure_sightings <= self._times_located
             and bool(angle_between(self.place, other.place) < TUNING.split_angle)
             and other._share(frames) < self._share(frames)
         )

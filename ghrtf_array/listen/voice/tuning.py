@@ -52,12 +52,13 @@ class VoiceTuning:
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
     most_boost: float = 2.0  # Of a voice's amplitude, over that in this beam.
-    kept_noise: tuple[float, float] = (0.35, 0.35)  # By the post-filter: live, and second pass.
+    kept_noise: float = 0.35  # Of steady noise's amplitude, that the post-filter leaves.
     rivals_weight: float = 20.0  # It keeps less where other beams, times this, have more power.
 
     # The second pass.
     rounds: int = 2  # Of expectation maximisation.
-    wpd_mask: float = 0.1  # The least share of their beam that WPD takes for the talker's power.
+    wpd_rounds: int = 2  # Of the convolutional beamformer, each weighted by the last one's output.
+    wpd_mask: float = 0.1  # The least share of that output which is taken for the talker's power.
     wpd_floor: float = 0.01  # The least such power, over its bin's mean.
     inherited: float = 0.3  # How much of the live mixture's statistics it starts from.
     second_direct_prior: float = 1e-4  # The direct sound that is credited, over the interference.

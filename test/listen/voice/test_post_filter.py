@@ -1,19 +1,12 @@
-"""The post-filter's networks, against plain correlation by scipy."""
+"""The post-filter's network, against plain correlation by scipy."""
 
 import numpy as np
 import pytest
 from scipy.signal import correlate
 from scipy.special import expit
 
-from ghrtf_array.listen.voice.post_filter import (
-    DILATIONS,
-    WEIGHTS,
-    Evidence,
-    LivePostFilter,
-    filtered,
-    in_bands,
-    second_pass_gains,
-)
+from ghrtf_array.listen.voice.cues import Evidence, filtered, in_bands
+from ghrtf_array.listen.voice.post_filter import DILATIONS, WEIGHTS, PostFilter
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.paths import bundled_file
 
@@ -24,19 +17,19 @@ def evidence(bins, level=1.0):
     return Evidence(*values.astype(np.float32))
 
 
-def plain_sigmoid(name, cues):
+def plain_sigmoid(cues):
     def affine(matrix, state):
         return np.einsum("oi,ift->oft", matrix[:, :-1], state) + matrix[:, -1, None, None]
 
     with np.load(bundled_file(WEIGHTS)) as file:
-        weights = {key.removeprefix(f"{name}_"): file[key] for key in file}
+        weights = dict(file)
     state = affine(weights["entry"], cues.transpose(1, 2, 0))
     for layer, (bands, frames) in enumerate(DILATIONS):
-        taps, width = weights["kernels"].shape[1:3]
-        kernels = np.zeros((width, width, 2 * bands + 1, 2 * frames + 1))
-        given = weights["kernels"][layer].reshape(taps, width, 3, width).transpose(1, 3, 2, 0)
-        kernels[:, :, ::bands, ::frames][..., :taps] = given
-        padded = np.pad(state, ((0, 0), (bands, bands), (frames, frames)))
+        width = len(state)
+        kernels = np.zeros((width, width, 2 * bands + 1, frames + 1))
+        given = weights["kernels"][layer].reshape(2, width, 3, width)
+        kernels[:, :, ::bands, ::frames] = given.transpose(1, 3, 2, 0)
+        padded = np.pad(state, ((0, 0), (bands, bands), (frames, 0)))
         local = np.concatenate([correlate(padded, each, "valid", "fft") for each in kernels])
         context = affine(weights["contexts"][layer], state.mean(axis=1, keepdims=True))
         state = state + np.maximum(local + context, 0)
@@ -44,17 +37,15 @@ def plain_sigmoid(name, cues):
 
 
 @pytest.mark.parametrize("bins", [513, 257, 60])
-def test_both_networks_are_the_plain_ones_at_any_bandwidth(bins):
-    cues, live = evidence(bins).cues(), LivePostFilter()
-    found = {"live": [live.gains(frame) for frame in cues], "second": second_pass_gains(cues)}
+def test_frame_by_frame_it_is_the_plain_network_at_any_bandwidth(bins):
+    cues, post_filter = evidence(bins).cues(), PostFilter()
     given = Evidence(*(in_bands(each.T) for each in evidence(bins)))
     loudest = np.maximum(given.voice, TUNING.rivals_weight * given.rivals)
     noise_share = np.minimum(given.voice_floor / loudest, 1)
-    for (name, gains), kept in zip(found.items(), TUNING.kept_noise, strict=True):
-        least = kept * np.sqrt(noise_share)
-        expected = least + (1 - least) * plain_sigmoid(name, cues)
-        assert expected.std() > 0.02
-        np.testing.assert_allclose(gains, expected, atol=1e-3)
+    least = TUNING.kept_noise * np.sqrt(noise_share)
+    expected = least + (1 - least) * plain_sigmoid(cues)
+    assert expected.std() > 0.02
+    np.testing.assert_allclose([post_filter.gains(frame) for frame in cues], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("level", [1e-16, 1e8])

@@ -17,7 +17,7 @@ from support.sphere_array import heard
 from ghrtf_array import Listener, LocateOptions, VoiceOptions, free_field_model, from_angles
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.estimates import Source
-from ghrtf_array.listen.voice import post_filter
+from ghrtf_array.listen.voice.post_filter import PostFilter
 from ghrtf_array.model.formats.geometry import read_microphones
 from ghrtf_array.simulate.scene import Fan
 from ghrtf_array.simulate.speech_file import bundled_speech
@@ -130,18 +130,14 @@ def test_real_speech_through_a_real_room_with_one_loud_microphone(real_room):
 
 
 def test_the_post_filter_helps_with_readers_and_a_room_that_it_never_heard(real_room):
-    def scores(result):
-        for speech, azimuth in zip(dry, (60, 120), strict=True):
-            own = result.of(azimuth)
-            voices = result.live(own[0].id), result.spoken(own)
-            yield [stoi(speech, voice, RATE, extended=True) for voice in voices]
+    def score(result):
+        voices = (result.live(result.of(azimuth)[0].id) for azimuth in (60, 120))
+        return np.mean([stoi(*pair, RATE, extended=True) for pair in zip(dry, voices, strict=True)])
 
     dry, samples, model, result = real_room
-    with mock.patch.object(post_filter, "_gains", lambda _, state, *__: 1 + 0 * state[..., 0, :]):
-        unfiltered = np.mean([*scores(Result(samples, model=model))], axis=0)
-    live, spoken = np.mean([*scores(result)], axis=0) - unfiltered
-    assert live > 0.04
-    assert spoken > 0.008
+    with mock.patch.object(PostFilter, "gains", lambda _, cues: np.ones(cues.shape[1])):
+        unfiltered = Result(samples, model=model)
+    assert score(result) > score(unfiltered) + 0.04
 
 
 def test_a_loud_fan_is_removed_and_makes_no_utterance():
