@@ -17,7 +17,7 @@ from ghrtf_array.bem import memory
 from ghrtf_array.bem.boundary import BoundaryOperator, dense_system
 from ghrtf_array.bem.database import Database, Solution
 from ghrtf_array.bem.fast.basis import first_vectors, mending_vectors
-from ghrtf_array.bem.fast.reduced import Check, ReducedModel, check_trials
+from ghrtf_array.bem.fast.reduced import ReducedModel, Trial, check_trials
 from ghrtf_array.bem.incident import IncidentHarmonics
 from ghrtf_array.bem.options import SolveOptions
 from ghrtf_array.errors import InputError
@@ -99,13 +99,18 @@ class _Sweep:
     def _sweep_reduced(self) -> Floats:
         model = self._restore_model()
         waiting = self._restore_solutions(model.size)
-        while waiting:
+        if waiting and not self._solutions:
             # The top frequency goes alone, since it shapes the basis.
-            batches = _runs(waiting, _BATCH)[: worker_count()] if self._solutions else [waiting[:1]]
-            model.prepare(list(chain(*batches)))
-            attempts = parallel_map(lambda batch: self._attempt(model, batch), batches)
+            top = waiting.pop(0)
+            self._finish(top, self._refined(model, top), _SETUP_SHARE)
+        while waiting:
+            batches = _runs(waiting, _BATCH)[: worker_count()]
+            model.prepare()
+            attempts = parallel_map(
+                lambda batch: _checked(model, parallel_map(model.trial, batch)), batches
+            )
             failed = []
-            for index, (solution, _) in zip(chain(*batches), chain(*attempts), strict=True):
+            for index, solution in zip(chain(*batches), chain(*attempts), strict=True):
                 if self._excess(solution) <= 1:
                     self._finish(index, solution, _SETUP_SHARE)
                 else:
@@ -114,16 +119,6 @@ class _Sweep:
                 self._finish(failed[0], self._refined(model, failed[0]), _SETUP_SHARE)
             waiting = [index for index in waiting if index not in self._solutions]
         return model.basis
-
-    def _attempt(
-        self, model: ReducedModel, indices: list[int], probes: int = _CHECK_PROBES
-    ) -> list[tuple[Solution, Check]]:
-        model.prepare(indices)
-        trials = parallel_map(model.trial, indices)
-        return [
-            (Solution(done.coefficients, False, check.error, check.worst_element), check)
-            for done, check in zip(trials, check_trials(model, trials, probes), strict=True)
-        ]
 
     def _excess(self, solution: Solution) -> float:
         """Return the estimated error as a multiple of the error accepted; NaN stays NaN."""
@@ -134,19 +129,19 @@ class _Sweep:
         """Grow the basis until this frequency passes, or else solve it densely."""
         history: list[float] = []
         while True:
-            [(solution, check)] = self._attempt(model, [index], _GROWTH_PROBES)
+            trial = model.trial(index)
+            [solution] = _checked(model, [trial])
             history.append(self._excess(solution))
+            # Once it has grown, passing with room to spare saves growing at the next frequency.
+            has_passed = history[-1] <= (0.8 if len(history) > 1 else 1)
             is_stuck = len(history) > 4 and history[-1] > 0.9 * history[-5]
-            if is_stuck or not np.isfinite(history[-1]):
+            if has_passed or is_stuck or not np.isfinite(history[-1]):
                 break
+            [check] = check_trials(model, [trial], _GROWTH_PROBES)
             vectors = mending_vectors(model.smooth_basis, check.missing, check.effect)
             if not 0 < vectors.shape[1] <= memory.largest_basis(len(vectors)) - model.size:
                 break
             self._grow(model, vectors)
-            [(solution, _)] = self._attempt(model, [index])
-            # Passing with room to spare saves growing again at the next frequency.
-            if self._excess(solution) <= 0.8:
-                break
         return solution if self._excess(solution) <= 1 else self._fall_back(index, solution)
 
     def _fall_back(self, index: int, best: Solution) -> Solution:
@@ -207,6 +202,14 @@ class _Sweep:
             done, total = len(self._solutions), len(self._wavenumbers)
             _log.info("Carrying on: %d of %d frequencies are already solved.", done, total)
         return [i for i in reversed(range(len(self._wavenumbers))) if i not in self._solutions]
+
+
+def _checked(model: ReducedModel, trials: list[Trial]) -> list[Solution]:
+    """Return trials at evenly spaced wavenumbers as solutions, with their estimated errors."""
+    return [
+        Solution(trial.coefficients, False, check.error, check.worst_element)
+        for trial, check in zip(trials, check_trials(model, trials, _CHECK_PROBES), strict=True)
+    ]
 
 
 def _runs(indices: list[int], longest: int) -> list[list[int]]:

@@ -16,12 +16,13 @@ the static inverse for what the basis lacks, the reduced system for the rest.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_factor, cho_solve, get_lapack_funcs, qr
+from scipy.linalg import cho_factor, cho_solve, get_lapack_funcs, qr
 
 from ghrtf_array.arrays import Complexes, Floats, Indices, real_times
 from ghrtf_array.bem.boundary import BoundaryOperator, ChiefSystem
@@ -36,6 +37,8 @@ _OVERSAMPLING = 0.6
 """Rows sampled beyond one for each basis vector, as a share of those."""
 _INTERPOLATION_TOLERANCE = 3e-4
 _NO_WEIGHT = 1e-8
+_NODE_STRETCH = 0.93
+"""Chebyshev nodes, made more even by the map of Kosloff and Tal-Ezer, suit a band of waves."""
 _UNHEARD = 4e-4
 """Degrees are left out that together are this share of the incident field on the surface."""
 _FEWEST_DEGREES = 8
@@ -92,7 +95,7 @@ class ReducedModel:
         sampled = self.smooth_basis[self.rows].astype(float)
         self._fit = cho_solve(cho_factor(sampled.T @ sampled), sampled.T).astype(np.float32)
         self._interior_static = self.operator.interior_static @ self.basis
-        self._projected: dict[int, Complexes] = {}
+        self._projected: Floats | None = None
         self._incident = IncidentHarmonics(self.points, self._degrees.max())
 
     def project(self, values: Complexes) -> tuple[Complexes, Complexes]:
@@ -100,18 +103,35 @@ class ReducedModel:
         inside = len(self.operator.interior)
         return real_times(self._fit, values[inside:]), values[:inside]
 
-    def prepare(self, indices: Sequence[int]) -> None:
-        """Project the remainder at the nodes that the wavenumbers with these indices draw on."""
-        used = np.flatnonzero(np.abs(self._weights[indices]).max(axis=0) > _NO_WEIGHT)
-        new = [node for node in used.tolist() if node not in self._projected]
-        parts = parallel_map(lambda node: np.vstack(self.project(self._samples[node])), new)
-        self._projected.update(zip(new, parts, strict=True))
+    def prepare(self) -> None:
+        """Project the remainder at every node, which is worth it before many trials."""
+        if self._projected is not None:
+            return
+        inside = len(self._interior_static)
+        projected = np.empty((len(self._nodes), 2, self.size + inside, self.size), np.float32)
+
+        def fill(node: int) -> None:
+            rows = np.vstack(self.project(self._samples[node]))
+            projected[node] = rows.real, rows.imag
+
+        parallel_map(fill, range(len(self._nodes)))
+        self._projected = projected.reshape(2 * len(self._nodes), -1)
+
+    def _projected_at(self, index: int) -> Complexes:
+        """Return the remainder times W at one wavenumber: coordinates in U, then interior rows."""
+        weights = self._weights[index]
+        if self._projected is not None:
+            return real_times(self._projected.T, weights).reshape(-1, self.size)
+        samples = np.zeros_like(self._samples[0])
+        for part in np.flatnonzero(np.abs(weights) > _NO_WEIGHT):
+            node = self._samples[part // 2]
+            samples += weights[part] * (node.imag if part % 2 else node.real)
+        return np.vstack(self.project(samples))
 
     def trial(self, index: int) -> Trial:
-        """Solve the projected equation at the prepared wavenumber with this index."""
-        rows = np.zeros((self.size + len(self._interior_static), self.size), np.complex64)
-        for node in np.flatnonzero(np.abs(self._weights[index]) > _NO_WEIGHT).tolist():
-            blas.caxpy(self._projected[node].ravel(), rows.ravel(), a=-self._weights[index, node])
+        """Solve the projected equation at the wavenumber with this index."""
+        rows = self._projected_at(index)
+        np.negative(rows, out=rows)
         square, interior = np.split(rows, [self.size])
         square[np.diag_indices(self.size)] += 1
         system = ChiefSystem(
@@ -154,17 +174,27 @@ def _pivot_rows(fields: Floats) -> Indices:
 
 
 def _interpolation(wavenumbers: Floats, diameter: float) -> tuple[Floats, Complexes]:
-    """Return a few of `wavenumbers`, and weights (wavenumbers, few) that give the kernel at all."""
+    """Return a few nodes, and weights (wavenumbers, 2 few) that give the kernel at all wavenumbers.
+
+    The real and the imaginary part of each node have a weight of their own, which saves nodes.
+    """
     distances = np.linspace(0, diameter, 64 + 4 * int(wavenumbers.max() * diameter))[1:, None]
     phase = distances * wavenumbers
     kernel = ((1 + 1j * phase) * np.exp(-1j * phase) - 1) / distances**1.5
-    sizes = np.maximum(np.linalg.norm(kernel, axis=0), 1e-30)
-    # The top wavenumber is solved again and again as the basis grows, so it is made a node.
-    sizes[-1] /= 1.01
-    triangle, order = qr(kernel / sizes, mode="r", pivoting=True)
-    nodes = order[: max(1, np.sum(np.abs(np.diag(triangle)) > _INTERPOLATION_TOLERANCE))]
-    weights = np.linalg.lstsq(kernel[:, nodes], kernel, rcond=None)[0]
-    return wavenumbers[nodes], weights.T.astype(np.complex64)
+    unit = kernel / np.maximum(np.linalg.norm(kernel, axis=0), 1e-30)
+    for count in itertools.count(1):
+        # The top wavenumber is solved again and again as the basis grows, so it is always a node.
+        chebyshev = np.cos(np.pi * np.arange(count) / (2 * count - 1))
+        places = wavenumbers.max() * np.arcsin(_NODE_STRETCH * chebyshev) / np.arcsin(_NODE_STRETCH)
+        nodes = np.unique(np.abs(wavenumbers - places[:, None]).argmin(axis=1))
+        nodes = nodes[wavenumbers[nodes] > 0]
+        parts = np.ascontiguousarray(kernel[:, nodes]).view(float)
+        spanned = qr(parts, mode="economic")[0]
+        misses = np.linalg.norm(unit - spanned @ (spanned.T @ unit), axis=0)
+        if misses.max() < _INTERPOLATION_TOLERANCE:
+            break
+    weights = np.linalg.lstsq(parts, kernel, rcond=None)[0]
+    return wavenumbers[nodes], np.ascontiguousarray(weights.T, dtype=np.complex64)
 
 
 @dataclass(frozen=True)

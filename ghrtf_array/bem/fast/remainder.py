@@ -19,8 +19,8 @@ from ghrtf_array.threads import blocks, parallel_map
 _TILE_POINTS, _TILE_ELEMENTS = 256, 768
 _COMPRESSED_FROM = 5000
 """Elements; a smaller mesh is quicker taken as it is."""
-_PATCH_ELEMENTS, _FEWEST_PATCHES = 400, 24
-_NEAR_RADII = 1.5
+_PATCH_ELEMENTS, _FEWEST_PATCHES = 500, 12
+_NEAR_RADII = 1.25
 
 
 @dataclass(frozen=True)
