@@ -14,7 +14,7 @@ from ghrtf_array.mesh.surface import Surface, shortest_wavelength
 from ghrtf_array.model.harmonics import real_harmonics
 from ghrtf_array.threads import parallel_map
 
-_METHOD_VERSION = 2
+_METHOD_VERSION = 3
 """Raise this when a change to the solver changes its results, so that caches are not reused."""
 
 
@@ -86,7 +86,7 @@ class Database:
         indices = range(len(self.solutions)) if frequency_indices is None else frequency_indices
         chosen = [self.solutions[index] for index in indices]
         basis = self.basis[rows]
-        harmonics = real_harmonics(directions, max(s.degree for s in self.solutions))
+        harmonics = real_harmonics(directions, max((s.degree for s in chosen), default=0))
         result = np.empty((len(chosen), len(directions), len(basis)), np.complex64)
 
         def fill(slot: int) -> None:
@@ -94,7 +94,7 @@ class Database:
             mix = harmonics[:, : weights.shape[1]]
             if chosen[slot].dense:
                 result[slot] = real_times(mix, weights[rows].T)
-            elif len(mix) < mix.shape[1]:  # Few directions: it is cheaper to mix first.
+            elif _is_cheaper_mixed_first(len(basis), weights, len(mix)):
                 result[slot] = real_times(basis[:, : len(weights)], real_times(mix, weights.T).T).T
             else:
                 result[slot] = real_times(mix, real_times(basis[:, : len(weights)], weights).T)
@@ -109,6 +109,12 @@ class Database:
         transit = self.surface.radius / self.speed_of_sound
         interpolate = FrequencyInterpolator(self.frequencies, frequencies, transit)
         return interpolate(self.pressure(directions, elements, interpolate.indices))
+
+
+def _is_cheaper_mixed_first(elements: int, coefficients: Complexes, directions: int) -> bool:
+    """Compare the products that the two orders of basis @ coefficients @ harmonics take."""
+    size, harmonics = coefficients.shape
+    return size * directions * (harmonics + elements) < elements * harmonics * (size + directions)
 
 
 def fingerprint(surface: Surface, options: SolveOptions) -> str:

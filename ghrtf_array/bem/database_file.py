@@ -26,6 +26,7 @@ FORMAT_VERSION = 2
 """It adds the mount and the covered marks. A surface with neither is written as version 1."""
 
 _UNFINISHED = ".unfinished-"
+_CHUNK_ROWS = 128
 
 
 def write_database(folder: PathLike, database: Database) -> Path:
@@ -58,7 +59,10 @@ def write_database(folder: PathLike, database: Database) -> Path:
         for index, solution in enumerate(database.solutions):
             arrays[f"coefficients/{index}"] = solution.coefficients
         for name, values in arrays.items():
-            file.create_dataset(name, data=values, fletcher32=np.size(values) > 0)
+            # Whole rows make chunks that are written and read without being rearranged.
+            chunks = (min(len(values), _CHUNK_ROWS), *np.shape(values)[1:])
+            checked = {"fletcher32": True, "chunks": chunks} if np.size(values) else {}
+            file.create_dataset(name, data=values, **checked)
     return path
 
 

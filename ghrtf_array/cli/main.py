@@ -1,7 +1,10 @@
 """The `ghrtf` entry point. A command's module is imported only when it is asked for."""
 
+import atexit
+import gc
 import importlib
 import logging
+import os
 import sys
 from collections.abc import Sequence
 
@@ -34,7 +37,19 @@ _MODULES = {
     "scoring": ("simulate", "evaluate"),
     "hardware": ("devices", "measure", "validate", "calibrate"),
 }
+_SOLVING = ("solve", "design", "model")
 INTERRUPTED = 130
+
+
+def _tune_for_solving() -> None:
+    """Spare a command that makes many large, brief arrays the waste of its runtime's defaults."""
+    if "numpy" in sys.modules:  # It has read its settings, and the process is somebody else's.
+        return
+    # A virtual machine can take ten times as long to supply huge pages as ordinary ones.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # numba and matplotlib hold so many objects that each search for garbage takes 0.1 s.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 class _LazyGroup(click.Group):
@@ -44,6 +59,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             raise InputError(f"There is no command {cmd_name!r}. {suggestion(cmd_name, COMMANDS)}")
+        if cmd_name in _SOLVING:
+            _tune_for_solving()
         home = next(module for module, names in _MODULES.items() if cmd_name in names)
         return getattr(importlib.import_module(f"ghrtf_array.cli.{home}"), cmd_name)
 

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ghrtf_array.algebra import power
 from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
+from ghrtf_array.compiled import compiled
 from ghrtf_array.directions import from_angles, normalised, sphere_directions, to_angles
 from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
@@ -190,8 +191,9 @@ def _weights(looks: Complexes, diffuse: Complexes, floor: float | None) -> Compl
 
 
 def _directivity(weights: Complexes, looks: Complexes, diffuse: Complexes) -> Floats:
-    passed = power(np.sum(weights.conj() * looks, axis=-1))
-    noise = np.sum((weights.conj() @ diffuse) * weights, axis=-1).real
+    taps = weights.conj()
+    passed = power(np.einsum("fdm,fdm->fd", taps, looks))
+    noise = np.einsum("fdm,fdm->fd", _as_real(taps @ diffuse), _as_real(taps))
     return _decibels(passed / np.abs(noise)).mean(axis=1)
 
 
@@ -277,7 +279,7 @@ class DirectionErrors:
 
     @staticmethod
     def _summed(first: Complexes, second: Complexes) -> Floats:
-        return np.einsum("fdim,fdjm->dij", first.conj(), second).real.astype(float)
+        return np.einsum("fdim,fdjm->dij", _as_real(first), _as_real(second)).astype(float)
 
 
 class RivalFinder:
@@ -290,13 +292,37 @@ class RivalFinder:
 
     def find(self, likeness: Floats) -> Rivals:
         """Return the rivals, given each grid direction's likeness to each source, (g, n)."""
-        is_peak = self._distinct.copy()
-        for neighbour in self._neighbours.T:
-            is_peak &= likeness >= likeness[neighbour]
-        peaks = np.where(is_peak, likeness, 0)
-        return Rivals(peaks.max(axis=0), self._grid[peaks.argmax(axis=0)])
+        heights, peaks = np.zeros(likeness.shape[1], np.float32), np.zeros(likeness.shape[1], int)
+        likeness = np.ascontiguousarray(likeness, np.float32)
+        _find_highest_peaks(likeness, self._neighbours, self._distinct, heights, peaks)
+        return Rivals(heights, self._grid[peaks])
+
+
+@compiled
+def _find_highest_peaks(
+    values: Floats, neighbours: Indices, allowed: Mask, heights: Floats, peaks: Indices
+) -> None:
+    """Raise `heights` (n,) to each column's highest allowed local maximum of `values` (g, n)."""
+    for point in range(len(values)):
+        for column in range(len(heights)):
+            value = values[point, column]
+            if value > heights[column] and allowed[point, column]:
+                for slot in range(neighbours.shape[1]):
+                    if values[neighbours[point, slot], column] > value:
+                        break
+                else:
+                    heights[column], peaks[column] = value, point
 
 
 def likeness(first: Complexes, second: Complexes) -> Floats:
     """Return the squared cosine (g, n) between steering vectors (g, mics) and (n, mics)."""
-    return power(normalised(first) @ normalised(second).conj().T)
+    rows, columns = _as_real(normalised(first)), normalised(second)
+    real, imaginary = rows @ _as_real(columns).T, rows @ _as_real(1j * columns).T
+    real *= real
+    real += np.square(imaginary, out=imaginary)
+    return real
+
+
+def _as_real(vectors: Complexes) -> Floats:
+    """Return (..., 2n) for (..., n). The dot product of two is the real part of a^H b."""
+    return np.ascontiguousarray(vectors).view(vectors.real.dtype)

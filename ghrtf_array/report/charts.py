@@ -32,6 +32,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.titlesize": 11,
     "axes.titleweight": "bold",
+    "axes.titley": 1.0,  # Left to itself, a title measures every tick label in case one is above.
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#e3e7ec",

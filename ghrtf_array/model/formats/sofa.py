@@ -68,7 +68,7 @@ def write_model(path: PathLike, model: ArrayModel) -> None:
                 for name, dimensions, values, attributes in variables:
                     # SOFA asks for doubles; their unused bytes compress to nothing.
                     variable = file.createVariable(
-                        name, "f8", tuple(dimensions), zlib=True, shuffle=True
+                        name, "f8", tuple(dimensions), zlib=True, complevel=1, shuffle=True
                     )
                     variable.setncatts(attributes)
                     variable[:] = values
