@@ -83,8 +83,8 @@ def model(
     chosen = given(values)
     if (head is not None) + (sphere is not None) + free_field != 1:
         raise InputError("Say what the array is on: one of --head, --sphere and --free-field.")
-    if head is None and chosen.keys() & {"units", "forward", "up"}:
-        raise InputError("--units, --forward and --up describe --head. For MICS, use --mic-units.")
+    if head is None and "units" in chosen:
+        raise InputError("--units describes --head. For MICS, use --mic-units.")
     job = ModelJob(
         microphones=mics,
         out=out,

@@ -16,6 +16,7 @@ from ghrtf_array.directions import normalised
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.access import check_output
 from ghrtf_array.mesh.cad_file import chosen_link
+from ghrtf_array.mesh.link_file import standing_mount, state_mount
 from ghrtf_array.mesh.options import HeadOptions
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.formats.geometry import Microphones, read_microphones
@@ -62,11 +63,14 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
         head = Head(job.head, job.cad, job.solve)
         points = seat_microphones(head.surface, microphones)
         model = head_model(head.whole_band(progress), points)
-    elif job.radius is not None:
-        model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
     else:
-        model = free_field_model(microphones.positions, job.solve.sound_speed)
-    frame = model.frame if model.mount else microphones.frame or model.frame
+        microphones = _stood_upright(microphones, job.cad)
+        if job.radius is not None:
+            model = _on_sphere(microphones, job.radius, job.solve.sound_speed)
+        else:
+            model = free_field_model(microphones.positions, job.solve.sound_speed)
+        model = dataclasses.replace(model, mount=microphones.mount)
+    frame = model.mount.frame if model.mount else microphones.frame or model.frame
     is_in_order = microphones.channels == tuple(range(1, model.microphones + 1))
     channels = () if is_in_order else microphones.channels or ()
     model = dataclasses.replace(model, names=microphones.names, frame=frame, channels=channels)
@@ -78,6 +82,23 @@ def model_array(job: ModelJob, progress: Progress = no_progress) -> ArrayModel:
     if channels:
         _log.info("The model keeps its channels, %s, which every command uses.", listed(channels))
     return model
+
+
+def _stood_upright(microphones: Microphones, options: HeadOptions) -> Microphones:
+    """Turn a robot's microphones as its head would be turned: x forward and z up."""
+    if microphones.robot is None or microphones.frame is None:
+        if options.forward or options.up:
+            raise InputError(
+                "--forward and --up describe --head, or MICS that is a robot description. "
+                "Leave them out, and give positions with x forward and z up."
+            )
+        return microphones
+    mount = standing_mount(microphones.robot, microphones.frame, options)
+    state_mount(mount, options)
+    if not mount.is_turned:
+        return microphones
+    positions = microphones.positions @ mount.rotation
+    return dataclasses.replace(microphones, positions=positions, frame=mount.frame, mount=mount)
 
 
 def _on_sphere(microphones: Microphones, radius: float, speed_of_sound: float) -> ArrayModel:

@@ -15,7 +15,13 @@ from ghrtf_array.files.access import existing_file
 from ghrtf_array.files.robots.reader import is_description, read_robot
 from ghrtf_array.files.robots.robot import Robot
 from ghrtf_array.mesh.checks import weld
-from ghrtf_array.mesh.link_file import head_link, head_visuals, other_visuals, standing_axes
+from ghrtf_array.mesh.link_file import (
+    head_link,
+    head_visuals,
+    other_visuals,
+    standing_mount,
+    state_mount,
+)
 from ghrtf_array.mesh.mesh_file import Mesh, gather, is_mesh_file, read_mesh, transformed
 from ghrtf_array.mesh.options import METRES_PER_UNIT, HeadOptions
 from ghrtf_array.mesh.remesh import plain_surface
@@ -176,32 +182,14 @@ def _read_link(file: Path, options: HeadOptions) -> Cad:
     triangles = gather(((in_metres(v.shape), turn @ v.pose) for v in visuals), file)
     cad = _as_mesh(triangles, mount.frame, file)
     _log.info("%s, with all that is fixed to it, is %s.", link, _dimensions(cad))
-    _log.log(
-        logging.WARNING if mount.is_turned else logging.INFO,
-        "In %s, forward is %s and up is %s, %s.%s",
-        link,
-        mount.forward,
-        mount.up,
-        "as given" if options.forward and options.up else "with the robot's joints at zero",
-        f' Results are in the frame {mount.frame}, which is fixed to it at <origin rpy="'
-        + " ".join(f"{angle + 0:.7g}" for angle in mount.roll_pitch_yaw)
-        + '"/>.'
-        if mount.is_turned
-        else "",
-    )
+    state_mount(mount, options)
     cad = dataclasses.replace(cad, mount=mount if mount.is_turned else None)
     return Cad(cad, surroundings=partial(_surroundings, robot, mount, cad, options))
 
 
 def _mounted_head(file: Path, options: HeadOptions) -> tuple[Robot, Mount]:
     robot = read_robot(file, options.xacro_arg)
-    link = options.link or head_link(robot)
-    if options.forward and options.up:
-        return robot, Mount(link, *options.axes())
-    forward, up = standing_axes(robot, link)
-    # One flag that contradicts the joints goes with the other's usual axis.
-    clashes = (options.forward or forward)[-1] == (options.up or up)[-1]
-    return robot, Mount(link, *(options.axes() if clashes else options.axes(forward, up)))
+    return robot, standing_mount(robot, options.link or head_link(robot), options)
 
 
 def _surroundings(robot: Robot, mount: Mount, head: Surface, options: HeadOptions) -> Floats:

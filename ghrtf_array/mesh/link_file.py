@@ -12,7 +12,8 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.files.robots.robot import Robot, Visual, name_words
-from ghrtf_array.transforms import axis_vector, nearest_axis
+from ghrtf_array.mesh.options import HeadOptions
+from ghrtf_array.transforms import Mount, axis_vector, nearest_axis
 
 _log = logging.getLogger(__name__)
 
@@ -112,7 +113,34 @@ def other_visuals(robot: Robot, link: str) -> dict[str, Callable[[], list[Visual
     }
 
 
-def standing_axes(robot: Robot, link: str) -> tuple[str, str]:
+def standing_mount(robot: Robot, link: str, options: HeadOptions) -> Mount:
+    """Return which way up `link` is: as `options` say, or else as the joints have it."""
+    if options.forward and options.up:
+        return Mount(link, *options.axes())
+    forward, up = _standing_axes(robot, link)
+    # One flag that contradicts the joints goes with the other's usual axis.
+    clashes = (options.forward or forward)[-1] == (options.up or up)[-1]
+    return Mount(link, *(options.axes() if clashes else options.axes(forward, up)))
+
+
+def state_mount(mount: Mount, options: HeadOptions) -> None:
+    """Say which axes were taken, as a warning if results are then in a frame of their own."""
+    _log.log(
+        logging.WARNING if mount.is_turned else logging.INFO,
+        "In %s, forward is %s and up is %s, %s.%s",
+        mount.link,
+        mount.forward,
+        mount.up,
+        "as given" if options.forward and options.up else "with the robot's joints at zero",
+        f' Results are in the frame {mount.frame}, which is fixed to it at <origin rpy="'
+        + " ".join(f"{angle + 0:.7g}" for angle in mount.roll_pitch_yaw)
+        + '"/>.'
+        if mount.is_turned
+        else "",
+    )
+
+
+def _standing_axes(robot: Robot, link: str) -> tuple[str, str]:
     """Return the axes of `link` that point forward and up when every joint is at zero.
 
     Up is the root's z. Forward is the root's x, unless the left and right limbs say otherwise:

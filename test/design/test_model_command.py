@@ -8,6 +8,7 @@ from support.shapes import RADIUS, relative_error, sphere
 from ghrtf_array.directions import sphere_directions
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.model.ideal import sphere_pressure
+from ghrtf_array.transforms import Mount
 
 POINTS = RADIUS * sphere_directions(5)
 DIRECTIONS = sphere_directions(77)
@@ -57,6 +58,40 @@ def test_in_the_free_field_with_a_report(ghrtf, tmp_path):
     assert "mics.csv" in report.read_text()
 
 
+@pytest.fixture
+def rolled_robot(tmp_path):
+    """The link's y is up and its z is to the right. The microphones are ahead, left and on top."""
+    joints = [("head", "base", "0 0 1", np.pi / 2), ("mic1", "head", "0.05 0 0", 0)]
+    joints += [("mic2", "head", "0 0 -0.05", 0), ("mic3", "head", "0 0.05 0", 0)]
+    parts = "".join(
+        f'<link name="{name}"/><joint name="{name}" type="fixed"><parent link="{parent}"/>'
+        f'<child link="{name}"/><origin xyz="{xyz}" rpy="{roll} 0 0"/></joint>'
+        for name, parent, xyz, roll in joints
+    )
+    (tmp_path / "robot.urdf").write_text(f'<robot name="r"><link name="base"/>{parts}</robot>')
+    return tmp_path / "robot.urdf"
+
+
+@pytest.mark.parametrize("body", [["--free-field"], ["--sphere", 0.05]], ids=["free", "sphere"])
+def test_a_robots_array_is_stood_upright(ghrtf, rolled_robot, tmp_path, body):
+    out, again = tmp_path / "array.sofa", tmp_path / "again.sofa"
+    assert "forward is x and up is y" in ghrtf("model", rolled_robot, *body, "--out", out).err
+    ghrtf("model", out, *body, "--out", again)
+    for model in map(read_model, (out, again)):
+        assert (model.frame, model.mount) == ("head_aligned", Mount("head", "x", "y"))
+        assert model.positions == pytest.approx(0.05 * np.eye(3), abs=1e-9)
+        # Sound from ahead, from the left and from above reaches that microphone first.
+        assert np.angle(model.transfer([500], np.eye(3))[0]).argmax(axis=1).tolist() == [0, 1, 2]
+
+
+def test_flags_keep_a_robots_array_in_its_link(ghrtf, rolled_robot, tmp_path):
+    out = tmp_path / "array.sofa"
+    ghrtf("model", rolled_robot, "--free-field", "--forward", "x", "--up", "z", "--out", out)
+    model = read_model(out)
+    assert (model.frame, model.mount) == ("head", None)
+    assert model.positions[2] == pytest.approx([0, 0.05, 0])
+
+
 def test_the_report_cannot_take_the_models_name(ghrtf, tmp_path):
     mics, out = write_mics(tmp_path / "mics.csv", POINTS), tmp_path / "array.sofa"
     assert ghrtf("model", mics, "--free-field", "--out", out, "--report", out).refused("its own")
@@ -75,6 +110,7 @@ def test_a_name_may_start_with_a_tilde(ghrtf, tmp_path, monkeypatch):
         (POINTS, [], "one of --head"),
         (POINTS, ["--free-field", "--sphere", 0.1], "one of --head"),
         (POINTS, ["--free-field", "--units", "mm"], "--mic-units"),
+        (POINTS, ["--free-field", "--up", "y"], "robot description"),
         (POINTS, ["--sphere", 87.5], "in metres"),
         (POINTS, ["--head", "missing.stl"], "missing.stl"),
         ([[0, 0, 0], [0.1, 0, 0]], ["--sphere", 0.1], "m1 is at the sphere's centre"),

@@ -26,6 +26,7 @@ from ghrtf_array.model.formats.odas import read_odas_geometry
 from ghrtf_array.model.formats.sofa import read_model
 from ghrtf_array.options import MAX_MICROPHONES
 from ghrtf_array.paths import user_path
+from ghrtf_array.transforms import Mount
 
 _log = logging.getLogger(__name__)
 
@@ -52,6 +53,10 @@ class Microphones:
     """The device's channel for each, counted from 1, if the file maps them."""
     frame: str | None = None
     """The frame of the positions, if the file names it."""
+    mount: Mount | None = None
+    """How that frame lies in a robot's link, if the file is a model that is turned in one."""
+    robot: Robot | None = None
+    """The description that they were read from, if any. `frame` is then one of its links."""
 
 
 def read_microphones(
@@ -89,7 +94,8 @@ def _read(
         model = read_model(file)
         if model.positions is None:
             raise InputError(f"{file} has no microphone positions. Give a table of them.")
-        return Microphones(model.names, model.positions, model.channels or None, model.frame), True
+        channels = model.channels or None
+        return Microphones(model.names, model.positions, channels, model.frame, model.mount), True
     text = read_text(file, _WHAT, megabytes=16)
     if text.lstrip().startswith("<"):
         root = parse_xml(text, file)
@@ -120,7 +126,7 @@ def _from_robot(robot: Robot, patterns: tuple[str, ...], link: str | None) -> Mi
     _check_count(len(names), robot.file)
     carrier = carrying_link(robot, names)
     positions = np.array([robot.pose(name, link or carrier)[:3, 3] for name in names])
-    return Microphones(tuple(names), positions, frame=link or carrier)
+    return Microphones(tuple(names), positions, frame=link or carrier, robot=robot)
 
 
 def _metres_per_unit(positions: Floats, units: str | None, file: Path) -> float:
