@@ -97,7 +97,7 @@ def polar_patterns(performance: Performance) -> Figure:
         axes.tick_params(pad=-1)
         axes.set_rgrids([-20, -10, 0], ["", "\N{MINUS SIGN}10", "0 dB"], angle=-50, size=8)
         axes.set_ylim(_PATTERN_FLOOR, 3)
-        axes.set_title(f"{frequency} Hz", y=1.07)
+        axes.set_title(f"{frequency} Hz", y=1.09)
     figure.legend(loc="lower center", ncol=2)
     return figure
 
