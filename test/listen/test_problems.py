@@ -92,9 +92,10 @@ def test_another_arrays_model_does_not_fit(positions):
     assert ["does not fit the array's model" in each for each in health.problems] == [True]
 
 
+@pytest.mark.parametrize("room", [{"rt60": 0.4}, {"rt60": 0.6, "snr": 5}])
 @pytest.mark.parametrize("times", [2.54, 10, 100])
-def test_a_model_in_too_large_a_unit_is_called_that_in_a_room(times):
-    samples = scene(talker(40, 10), rt60=0.4, duration=6).samples
+def test_a_model_in_too_large_a_unit_is_called_that_in_a_room(times, room):
+    samples = scene(talker(40, 10), duration=6, **room).samples
     health, _ = listen(samples, free_field_model(POSITIONS * times))
     assert ["much smaller" in each for each in health.problems] == [True]
 
