@@ -72,6 +72,8 @@ class Graph:
             process.wait()
         self._closing = True
         self._spinner.join()
+        # Until then it holds a wait set of the very entities that are destroyed next.
+        self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()
         self._stack.close()
