@@ -13,9 +13,14 @@ def power(spectra: Complexes) -> Floats:
     return np.square(spectra.real) + np.square(spectra.imag)
 
 
+def as_real(vectors: Complexes) -> Floats:
+    """Return (..., 2n) for (..., n). The dot product of two is the real part of a^H b."""
+    return np.ascontiguousarray(vectors).view(vectors.real.dtype)
+
+
 def energy(vectors: Complexes) -> Floats:
     """Return the sum of squared magnitudes along the last axis."""
-    parts = np.ascontiguousarray(vectors).view(vectors.real.dtype)
+    parts = as_real(vectors)
     return np.einsum("...n,...n->...", parts, parts)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ghrtf_array.algebra import power
+from ghrtf_array.algebra import as_real, power
 from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
 from ghrtf_array.compiled import compiled
 from ghrtf_array.directions import from_angles, normalised, sphere_directions, to_angles
@@ -193,7 +193,7 @@ def _weights(looks: Complexes, diffuse: Complexes, floor: float | None) -> Compl
 def _directivity(weights: Complexes, looks: Complexes, diffuse: Complexes) -> Floats:
     taps = weights.conj()
     passed = power(np.einsum("fdm,fdm->fd", taps, looks))
-    noise = np.einsum("fdm,fdm->fd", _as_real(taps @ diffuse), _as_real(taps))
+    noise = np.einsum("fdm,fdm->fd", as_real(taps @ diffuse), as_real(taps))
     return _decibels(passed / np.abs(noise)).mean(axis=1)
 
 
@@ -279,7 +279,7 @@ class DirectionErrors:
 
     @staticmethod
     def _summed(first: Complexes, second: Complexes) -> Floats:
-        return np.einsum("fdim,fdjm->dij", _as_real(first), _as_real(second)).astype(float)
+        return np.einsum("fdim,fdjm->dij", as_real(first), as_real(second)).astype(float)
 
 
 class RivalFinder:
@@ -316,13 +316,8 @@ def _find_highest_peaks(
 
 def likeness(first: Complexes, second: Complexes) -> Floats:
     """Return the squared cosine (g, n) between steering vectors (g, mics) and (n, mics)."""
-    rows, columns = _as_real(normalised(first)), normalised(second)
-    real, imaginary = rows @ _as_real(columns).T, rows @ _as_real(1j * columns).T
+    rows, columns = as_real(normalised(first)), normalised(second)
+    real, imaginary = rows @ as_real(columns).T, rows @ as_real(1j * columns).T
     real *= real
     real += np.square(imaginary, out=imaginary)
     return real
-
-
-def _as_real(vectors: Complexes) -> Floats:
-    """Return (..., 2n) for (..., n). The dot product of two is the real part of a^H b."""
-    return np.ascontiguousarray(vectors).view(vectors.real.dtype)
