@@ -43,7 +43,7 @@ def angle_between(first: ArrayLike, second: ArrayLike) -> Floats:
     """Return the great-circle angle in degrees between vectors (..., 3), which broadcast."""
     a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     if a.ndim == b.ndim == 1:
-        # Trackers ask for one angle at a time, where numpy's overhead is twenty times the work.
+        # Trackers ask for one angle at a time, where numpy's overhead is most of the cost.
         (x, y, z), (u, v, w) = a.tolist(), b.tolist()
         sine = math.hypot(y * w - z * v, z * u - x * w, x * v - y * u)
         return np.degrees(math.atan2(sine, x * u + y * v + z * w))
