@@ -108,20 +108,27 @@ def add_remainder_products(
                 imaginary[j] = static[j] * (phase * c - s)
                 sine[j] = s * step_cosine[j] + c * step_sine[j]
                 cosine[j] = c * step_cosine[j] - s * step_sine[j]
-            for field in range(fields.shape[1]):
-                out[i, index, field] += _complex_dot(real, imaginary, fields, index, field)
+            for field in range(0, fields.shape[1], 2):
+                other = min(field + 1, fields.shape[1] - 1)
+                one, two = _complex_dots(real, imaginary, fields, index, field, other)
+                out[i, index, field] += one
+                if other > field:
+                    out[i, index, other] += two
 
 
 @compiled(fastmath=True, inline="always")
-def _complex_dot(
-    real: Floats, imaginary: Floats, fields: Floats, index: int, field: int
-) -> complex:
-    total_real = total_imaginary = f32(0)
+def _complex_dots(
+    real: Floats, imaginary: Floats, fields: Floats, index: int, first: int, second: int
+) -> tuple[complex, complex]:
+    """Two fields share each load of the row, and their eight sums do not wait for each other."""
+    ra = rb = ia = ib = rc = rd = ic = id_ = f32(0)
     for j in range(len(real)):
-        a, b = fields[index, field, 0, j], fields[index, field, 1, j]
-        total_real += real[j] * a - imaginary[j] * b
-        total_imaginary += real[j] * b + imaginary[j] * a
-    return complex(total_real, total_imaginary)
+        r, i = real[j], imaginary[j]
+        a, b = fields[index, first, 0, j], fields[index, first, 1, j]
+        c, d = fields[index, second, 0, j], fields[index, second, 1, j]
+        ra, rb, ia, ib = ra + r * a, rb + r * b, ia + i * a, ib + i * b
+        rc, rd, ic, id_ = rc + r * c, rd + r * d, ic + i * c, id_ + i * d
+    return complex(ra - ib, rb + ia), complex(rc - id_, rd + ic)
 
 
 @compiled(fastmath=True, inline="always")

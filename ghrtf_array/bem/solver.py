@@ -4,7 +4,6 @@ It starts at the top frequency, the hardest. Wherever a solution fails its check
 by what the residuals lack; if that cannot mend it, that frequency goes to the dense solver.
 """
 
-import dataclasses
 import logging
 from collections.abc import Mapping
 from itertools import chain, count
@@ -175,7 +174,7 @@ class _Sweep:
 
     def _finish(self, index: int, solution: Solution, setup_share: float) -> None:
         if self._checkpoint:
-            self._checkpoint.save(f"frequency-{index}", dataclasses.asdict(solution))
+            self._checkpoint.save(f"frequency-{index}", vars(solution))
         self._solutions[index] = solution
         done = len(self._solutions) / len(self._wavenumbers)
         self._progress(self._stage, 1 - (1 - setup_share) * (1 - done))

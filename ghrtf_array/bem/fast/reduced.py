@@ -18,8 +18,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, get_lapack_funcs, qr
@@ -61,8 +62,8 @@ class ReducedModel:
         self._wavenumbers = wavenumbers
         self._degrees = np.array([degree_needed(k * operator.surface.radius) for k in wavenumbers])
         self._nodes, self._weights = _interpolation(wavenumbers, 2 * operator.surface.radius)
-        # remainder(node) W, on the interior points and then the sampled rows.
-        self._samples = [np.empty((len(operator.interior), 0), np.complex64) for _ in self._nodes]
+        # remainder(node) W, at as many of `points` and basis vectors as there were when last used.
+        self._samples = [np.empty((0, 0), np.complex64) for _ in self._nodes]
 
     @property
     def size(self) -> int:
@@ -76,27 +77,30 @@ class ReducedModel:
 
     def extend(self, fields: Floats) -> None:
         """Add `fields` (elements, n), orthonormal and orthogonal to U, and rows that see them."""
-        old_points = self.points
-        added = self.static.solve(fields)
-        new_rows = self._rows_for(fields)
+        self.rows = np.concatenate([self.rows, self._rows_for(fields)])
         self.smooth_basis = np.hstack([self.smooth_basis, fields])
-        self.basis = np.hstack([self.basis, added])
-        self.rows = np.concatenate([self.rows, new_rows])
-        new_points = self.operator.centroids[new_rows]
-        of_added, of_all = (self.remainder.radiating(w[:, None]) for w in (added, self.basis))
-
-        def grow(node: int) -> None:
-            wavenumber = self._nodes[[node]]
-            columns = of_added(old_points, wavenumber)[:, 0]
-            rows = of_all(new_points, wavenumber)[:, 0]
-            self._samples[node] = np.vstack([np.hstack([self._samples[node], columns]), rows])
-
-        parallel_map(grow, range(len(self._nodes)))
+        self.basis = np.hstack([self.basis, self.static.solve(fields)])
         sampled = self.smooth_basis[self.rows].astype(float)
         self._fit = cho_solve(cho_factor(sampled.T @ sampled), sampled.T).astype(np.float32)
         self._interior_static = self.operator.interior_static @ self.basis
         self._projected: Floats | None = None
         self._incident = IncidentHarmonics(self.points, self._degrees.max())
+
+    def _sample(self, nodes: Iterable[int]) -> None:
+        """Bring these nodes up to date. Most can wait until the basis has stopped growing."""
+        points = self.points
+        radiating = cache(lambda first: self.remainder.radiating(self.basis[:, None, first:]))
+
+        def grow(node: int) -> None:
+            known, wavenumber = self._samples[node], self._nodes[[node]]
+            rows, columns = known.shape
+            samples = radiating(0)(points[rows:], wavenumber)[:, 0]
+            if rows:
+                added = radiating(columns)(points[:rows], wavenumber)[:, 0]
+                samples = np.block([[known, added], [samples]])
+            self._samples[node] = samples
+
+        parallel_map(grow, [node for node in nodes if self._samples[node].shape[1] < self.size])
 
     def project(self, values: Complexes) -> tuple[Complexes, Complexes]:
         """Split smooth fields' values at `points` into coordinates in U and interior values."""
@@ -107,6 +111,7 @@ class ReducedModel:
         """Project the remainder at every node, which is worth it before many trials."""
         if self._projected is not None:
             return
+        self._sample(range(len(self._nodes)))
         inside = len(self._interior_static)
         projected = np.empty((len(self._nodes), 2, self.size + inside, self.size), np.float32)
 
@@ -122,8 +127,10 @@ class ReducedModel:
         weights = self._weights[index]
         if self._projected is not None:
             return real_times(self._projected.T, weights).reshape(-1, self.size)
-        samples = np.zeros_like(self._samples[0])
-        for part in np.flatnonzero(np.abs(weights) > _NO_WEIGHT):
+        parts = np.flatnonzero(np.abs(weights) > _NO_WEIGHT)
+        self._sample(np.unique(parts // 2))
+        samples = np.zeros((len(self.points), self.size), np.complex64)
+        for part in parts:
             node = self._samples[part // 2]
             samples += weights[part] * (node.imag if part % 2 else node.real)
         return np.vstack(self.project(samples))
