@@ -76,18 +76,21 @@ class Database:
         directions: Floats,
         elements: Indices | Sequence[int] | None = None,
         frequency_indices: Indices | Sequence[int] | None = None,
+        *,
+        out: Complexes | None = None,
     ) -> Complexes:
         """Return the GHRTFs (frequencies, directions, elements) for any unit `directions` (n, 3).
 
         They are relative to the free field at the surface's centre. By default all elements and
-        frequencies are returned.
+        frequencies are returned. They are written to `out`, if that is given.
         """
         rows = slice(None) if elements is None else np.asarray(elements, dtype=int)
         indices = range(len(self.solutions)) if frequency_indices is None else frequency_indices
         chosen = [self.solutions[index] for index in indices]
         basis = self.basis[rows]
         harmonics = real_harmonics(directions, max((s.degree for s in chosen), default=0))
-        result = np.empty((len(chosen), len(directions), len(basis)), np.complex64)
+        shape = len(chosen), len(directions), len(basis)
+        result = np.empty(shape, np.complex64) if out is None else out
 
         def fill(slot: int) -> None:
             weights = chosen[slot].coefficients

@@ -1,6 +1,7 @@
 """The `ghrtf` entry point. A command's module is imported only when it is asked for."""
 
 import atexit
+import ctypes
 import gc
 import importlib
 import logging
@@ -39,6 +40,8 @@ _MODULES = {
 }
 _SOLVING = ("solve", "design", "model")
 INTERRUPTED = 130
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+"""From glibc's malloc.h."""
 
 
 def _tune_for_solving() -> None:
@@ -47,6 +50,10 @@ def _tune_for_solving() -> None:
         return
     # A virtual machine can take ten times as long to supply huge pages as ordinary ones.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    # Freed memory is kept for the next array, rather than returned and faulted in again.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
     # numba and matplotlib hold so many objects that each search for garbage takes 0.1 s.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

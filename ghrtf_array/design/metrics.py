@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ghrtf_array.algebra import as_real, power
+from ghrtf_array.algebra import as_real, energy, power
 from ghrtf_array.arrays import Complexes, Floats, Indices, Mask
 from ghrtf_array.compiled import compiled
 from ghrtf_array.directions import from_angles, normalised, sphere_directions, to_angles
 from ghrtf_array.listen.beam.weights import diffuse_covariance, max_directivity_weights
 from ghrtf_array.listen.options import BeamOptions, LocateOptions
 from ghrtf_array.model.array_model import ArrayModel, plane_waves
-from ghrtf_array.model.coverage import steering_table
 from ghrtf_array.threads import blocks, parallel_map
 
 FREQUENCIES = np.arange(100.0, 8000.0, 100.0)
@@ -105,9 +104,9 @@ def band_mean(curve: Floats) -> float:
 def predict_performance(model: ArrayModel, sources: Floats) -> Performance:
     """Return what a model that covers the sphere promises for sources in `sources` (n, 3)."""
     around = sphere_directions(_DIFFUSE_DIRECTIONS)
-    field = steering_table(model, FREQUENCIES, around)
+    field = model.transfer(FREQUENCIES, around)
     diffuse = diffuse_covariance(field.astype(complex))
-    looks = steering_table(model, FREQUENCIES, sources)
+    looks = model.transfer(FREQUENCIES, sources)
     weights = [_weights(looks, diffuse, floor) for floor in (WHITE_NOISE_FLOOR, None)]
 
     errors = DirectionErrors.of(model, FREQUENCIES[_IN_BAND], sources)
@@ -122,7 +121,7 @@ def predict_performance(model: ArrayModel, sources: Floats) -> Performance:
     builds = parallel_map(as_built, [_Build(model, rng) for _ in range(BUILDS)])
     built_directivities, build_errors = zip(*builds, strict=True)
     beam, ideal_beam = (
-        Beam(_directivity(each, looks, diffuse), -_decibels(power(each).sum(2)).mean(1), built)
+        Beam(_directivity(each, looks, diffuse), -_decibels(energy(each)).mean(1), built)
         for each, built in zip(weights, np.mean(built_directivities, axis=0), strict=True)
     )
 
@@ -180,8 +179,11 @@ class _Build:
     def hears(self, steering: Complexes, directions: Floats) -> Complexes:
         # The frequencies are multiples of the first, so powers can stand in for exponentials.
         first = plane_waves(self._shifts, directions, FREQUENCIES[:1], self._speed)
-        shifts = np.cumprod(np.broadcast_to(first.astype(np.complex64), steering.shape), axis=0)
-        return steering * shifts * self._gains.astype(np.float32)
+        heard, shift = np.empty_like(steering), self._gains.astype(np.float32)
+        for ideal, built in zip(steering, heard, strict=True):
+            shift = shift * first[0]
+            np.multiply(ideal, shift, out=built)
+        return heard
 
 
 def _weights(looks: Complexes, diffuse: Complexes, floor: float | None) -> Complexes:
@@ -198,8 +200,8 @@ def _directivity(weights: Complexes, looks: Complexes, diffuse: Complexes) -> Fl
 
 
 def _patterns(model: ArrayModel, diffuse: Complexes) -> Floats:
-    looks = steering_table(model, FREQUENCIES, from_angles(PATTERN_LOOKS, 0))
-    ring = steering_table(model, FREQUENCIES, from_angles(PATTERN_AZIMUTHS, 0))
+    looks = model.transfer(FREQUENCIES, from_angles(PATTERN_LOOKS, 0))
+    ring = model.transfer(FREQUENCIES, from_angles(PATTERN_AZIMUTHS, 0))
     weights = _weights(looks, diffuse, WHITE_NOISE_FLOOR)
     return _decibels(power(np.einsum("flm,fam->lfa", weights.conj(), ring)))
 
@@ -241,19 +243,19 @@ class DirectionErrors:
     @classmethod
     def of(cls, model: ArrayModel, frequencies: Floats, directions: Floats) -> "DirectionErrors":
         """Return the errors of a model, for sources in `directions` (n, 3)."""
-        return cls(steering_table(model, frequencies, cls.probes(directions)))
+        return cls(model.transfer(frequencies, cls.probes(directions)))
 
     def __init__(self, probed: Complexes) -> None:
         """`probed` are the GHRTFs (frequencies, 3n, microphones) at `probes`."""
         self.steering, *stepped = np.split(probed, 3, axis=1)
         """(frequencies, directions, microphones)."""
-        self._sizes = np.sqrt(power(self.steering).sum(axis=-1, keepdims=True))
-        unit = self.steering / self._sizes
+        self._sizes = np.sqrt(energy(self.steering))[..., None]
+        unit = self.steering * (1 / self._sizes)
         slopes = []
         for beside in stepped:
             # A change of overall level or phase says nothing of the direction.
-            shared = np.sum(unit.conj() * beside, axis=-1, keepdims=True)
-            slopes.append((beside / shared - unit) / np.float32(_STEP))
+            shared = np.einsum("fdm,fdm->fd", unit.conj(), beside)[..., None]
+            slopes.append((beside * (1 / shared) - unit) * np.float32(1 / _STEP))
         self._slopes = np.stack(slopes, axis=2)
         curvature = self._summed(self._slopes, self._slopes)
         self._ridge = _RIDGE * np.trace(curvature, axis1=1, axis2=2)[:, None, None] * np.eye(2)
@@ -264,8 +266,9 @@ class DirectionErrors:
 
         `covariance` (frequencies, mics, mics) is the noise's, relative to the source's power.
         """
-        scaled = self._slopes / self._sizes[..., None]
-        coloured = scaled @ covariance.transpose(0, 2, 1)[:, None]
+        scaled = self._slopes * (1 / self._sizes[..., None])
+        rows = scaled.reshape(len(scaled), -1, scaled.shape[-1])
+        coloured = (rows @ covariance.transpose(0, 2, 1)).reshape(scaled.shape)
         # Along an axis that the array is blind to, the ridge alone remains and gives BLIND.
         spread = self._summed(scaled, coloured) / 2 + (np.radians(BLIND) * self._ridge) ** 2
         variance = np.trace(self._inverse @ spread @ self._inverse, axis1=1, axis2=2)
@@ -273,7 +276,7 @@ class DirectionErrors:
 
     def when_heard_as(self, heard: Complexes) -> Floats:
         """Return the error in degrees, (directions,), if the true responses are `heard`."""
-        offsets = ((heard - self.steering) / self._sizes)[:, :, None]
+        offsets = ((heard - self.steering) * (1 / self._sizes))[:, :, None]
         shifts = self._inverse @ self._summed(self._slopes, offsets)
         return np.minimum(np.degrees(np.linalg.norm(shifts[..., 0], axis=1)), BLIND)
 
@@ -316,7 +319,8 @@ def _find_highest_peaks(
 
 def likeness(first: Complexes, second: Complexes) -> Floats:
     """Return the squared cosine (g, n) between steering vectors (g, mics) and (n, mics)."""
-    rows, columns = as_real(normalised(first)), normalised(second)
+    rows, columns = (each * energy(each)[:, None] ** -0.5 for each in (first, second))
+    rows = as_real(rows)
     real, imaginary = rows @ as_real(columns).T, rows @ as_real(1j * columns).T
     real *= real
     real += np.square(imaginary, out=imaginary)

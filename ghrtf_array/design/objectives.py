@@ -105,13 +105,8 @@ class PerFrequencyRank:
         self._places = np.full(len(surface), len(chosen))
         self._places[chosen] = np.arange(len(chosen))
         self._table = np.empty((len(chosen), len(sampled), len(goal.directions)), np.complex64)
-        weights = goal.direction_weights.astype(np.float32)
-
-        def fill(slot: int) -> None:
-            ghrtfs = database.pressure(goal.directions, chosen, sampled[[slot]])[0]
-            np.multiply(ghrtfs.T, weights, out=self._table[:, slot])
-
-        parallel_map(fill, range(len(sampled)))
+        database.pressure(goal.directions, chosen, sampled, out=self._table.transpose(1, 2, 0))
+        self._table *= goal.direction_weights.astype(np.float32)
         progress(_STAGE, 1.0)
 
     def rank(self, elements: Sequence[int] | Indices) -> float:
