@@ -193,7 +193,7 @@ def _over_frequency(axes: Axes, trusted: float) -> None:
 
 def _azimuth_map(axes: Axes, values: Floats, span: tuple[float, float], colours: str) -> AxesImage:
     picture = axes.imshow(values, colours, aspect="auto", origin="lower", extent=(-180, 180, *span))
-    picture.set_interpolation("bilinear")
+    picture.set_interpolation("none")
     axes.grid(False)
     _azimuth_axis(axes)
     return picture

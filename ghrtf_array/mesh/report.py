@@ -59,8 +59,9 @@ def draw_head(
         PolyCollection(
             surface.triangles[order] @ matrix[:2].T,
             facecolors=shaded,
-            edgecolors=shaded * 0.8 if edges else shaded,
+            edgecolors=shaded * 0.8 if edges else "none",
             linewidths=0.25,
+            antialiaseds=edges,  # Smoothed triangles leave seams, unless their edges are drawn.
             rasterized=True,  # Thousands of polygons would swell a report.
             in_layout=False,
         ),
@@ -69,6 +70,7 @@ def draw_head(
     x, y, _ = matrix @ surface.centre
     reach = 1.03 * surface.radius
     axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
+    axes.set(xticks=[], yticks=[])  # Even hidden ones are dear to make.
     axes.set_axis_off()
     return matrix
 

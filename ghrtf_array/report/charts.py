@@ -21,6 +21,7 @@ COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56b4e9", "#8c6d31", GREY)
 
 _PAGE_WIDTH_INCHES = 10.0
 _LEGEND_ROW_POINTS = 18
+_BLOCKY = b"image-rendering:crisp-edges;image-rendering:pixelated"
 _STYLE: Any = {
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -46,7 +47,8 @@ _STYLE: Any = {
 def chart(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
     """Make a function that draws a figure return it as an address for the `figure` macro.
 
-    Give artists with thousands of parts `rasterized=True`, to keep the page small.
+    Give artists with thousands of parts `rasterized=True`, to keep the page small. Likewise an
+    image with `interpolation="none"` is stored at its own size, and the browser smooths it.
     """
 
     @functools.wraps(draw)
@@ -59,7 +61,8 @@ def chart(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
             for text in figure.findobj(Text):
                 text.set_parse_math(False)  # A name with two dollar signs is not a formula.
             figure.savefig(picture, format="svg", dpi=144, metadata={"Date": None})
-        return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+        smoothed = picture.getvalue().replace(_BLOCKY, b"")
+        return "data:image/svg+xml;base64," + base64.b64encode(smoothed).decode()
 
     return embedded
 
