@@ -16,8 +16,8 @@ from ghrtf_array.errors import InputError
 from ghrtf_array.transforms import Mount
 
 _DENSE = np.cos(np.radians(5))
-_ASTRAY = np.radians(0.2)
-"""How far from a direction the mean of its neighbours may be. Those in a row can miss it."""
+_SLIVER = 1e-9
+"""Three directions whose triangle is smaller than this, in steradians, lie in a row."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,17 +102,14 @@ class ArrayModel:
         On a dense grid it is interpolated linearly, between the three nearest stored directions.
         """
         closeness = self.directions @ direction
-        near = np.flatnonzero(closeness > _DENSE)
-        near = near[np.argsort(-closeness[near])[:3]]
-        if len(near) == 3 and self.positions is not None:
-            corners = self.directions[near]
-            weights = np.linalg.solve(corners @ corners.T + 1e-9 * np.eye(3), closeness[near])
-            weights /= weights.sum()
-            if weights.min() > -0.3 and np.abs(weights @ corners - direction).max() < _ASTRAY:
-                aligned = self.spectra(self.responses[near], frequencies)
-                aligned *= self._free_field(frequencies, direction - corners)
-                return weights.astype(np.float32) @ aligned
-        return self.transfer(frequencies, direction[None])[:, 0]
+        near = (closeness > _DENSE).nonzero()[0]
+        near = near[(-closeness[near]).argsort()[:3]]
+        corners = self.directions[near]
+        if self.positions is None or not (shares := _shares(corners.tolist(), direction.tolist())):
+            return self.transfer(frequencies, direction[None])[:, 0]
+        aligned = self.spectra(self.responses[near], frequencies)
+        aligned *= self._free_field(frequencies, direction - corners)
+        return np.array(shares, np.complex64) @ aligned
 
     def select(self, microphones: Sequence[int]) -> ArrayModel:
         """Return the model of these microphones alone (indices from 0), in this order."""
@@ -140,6 +137,25 @@ class ArrayModel:
         return plane_waves(
             self.positions - self.centre, directions, frequencies, self.speed_of_sound
         )
+
+
+def _shares(corners: list[list[float]], direction: list[float]) -> list[float] | None:
+    """Return the shares of three `corners` whose mean is `direction`, if they nearly surround it.
+
+    This is Cramer's rule. On so few numbers, numpy's overhead would be most of the cost.
+    """
+    if len(corners) < 3:
+        return None
+    (x, y, z), (first, second, third) = direction, corners
+    volumes = [
+        x * (b * w - c * v) + y * (c * u - a * w) + z * (a * v - b * u)
+        for (a, b, c), (u, v, w) in ((second, third), (third, first), (first, second))
+    ]
+    whole = sum(volumes)
+    if abs(whole) / 2 < _SLIVER:
+        return None
+    shares = [volume / whole for volume in volumes]
+    return shares if min(shares) > -0.3 else None
 
 
 @lru_cache(maxsize=4)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ghrtf_array.algebra import mean_power, power
+from ghrtf_array.algebra import energy, mean_power
 from ghrtf_array.arrays import Complexes, Floats, Indices
 from ghrtf_array.audio.stream import AudioBlock
 from ghrtf_array.directions import from_angles
@@ -94,7 +94,7 @@ class BeamDesign:
         No direction gives one microphone.
         """
         usable = self.front.health.usable
-        weights = np.zeros(self._diffuse.shape[:2], complex)
+        weights = np.zeros(self._diffuse.shape[:2], np.complex64)
         if direction is None:
             weights[:, usable[0]] = 1
             return weights
@@ -102,11 +102,13 @@ class BeamDesign:
         if distance < math.inf:
             near = self._curvature.factors(self.frequencies, direction[None], np.array([distance]))
             look *= near[:, 0]
-        look = look[:, usable]
+        look = look.take(usable, axis=1)
         # A measured response may vanish at the band's edges, where it must not be inverted.
-        strength = power(look).mean(axis=1, keepdims=True)
-        least = 0.01 * np.sort(strength, axis=None)[len(strength) // 2] + 1e-30
-        look = np.where(strength > 1e-6 * least, look, np.sqrt(1e-6 * least))
+        strength = energy(look)[:, None] / len(usable)
+        ranked = np.sort(strength, axis=None)
+        least = 0.01 * float(ranked[len(ranked) // 2]) + 1e-30
+        if vanishes := ranked[0] < least:
+            look = np.where(strength > 1e-6 * least, look, math.sqrt(1e-6 * least))
         if self._mvdr is None:
             self._field = self._noise_field()
             self._mvdr = LoadedMvdr(self._field)
@@ -116,7 +118,7 @@ class BeamDesign:
             chosen = self._mvdr.weights(look, self.options.min_white_noise_gain)
         if self.options.post_filter:
             post_filter.aim(look, chosen, self._field)
-        weights[:, usable] = chosen * np.minimum(strength / least, 1)
+        weights[:, usable] = chosen * np.minimum(strength / least, 1) if vanishes else chosen
         return weights
 
     def _noise_field(self) -> Complexes:
@@ -167,7 +169,7 @@ class Beam:
             self._refocus()
         if self._revision != design.revision:
             weights = design.weights(self.look, self._post_filter, self._focus.distance)
-            self._weights = np.ascontiguousarray(weights.conj().T[:, None], np.complex64)
+            self._weights = np.conjugate(weights.T[:, None], order="C")
             self._revision = design.revision
         spectra = frames.spectra[..., : len(design.frequencies)]
         beam = np.add.reduce(spectra * self._weights)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ghrtf_array.algebra import adjoint, power
+from ghrtf_array.algebra import adjoint, as_real, energy, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.model.array_model import ArrayModel
 from ghrtf_array.model.coverage import Coverage
@@ -69,10 +69,7 @@ class LoadedMvdr:
         self._inverse = adjoint(self._vectors)
         mean = np.maximum(values.mean(axis=-1, keepdims=True), np.finfo(float).tiny)
         self._values = np.maximum(values / mean, 1e-12)
-        loadings = _LOADINGS.reshape(-1, *[1] * values.ndim)
-        self._loaded = (1 / (self._values + loadings)).astype(np.float32)
-        self._loaded = np.ascontiguousarray(np.moveaxis(self._loaded, -1, 1))
-        self._loaded_squared = self._loaded**2
+        self._least_loaded = 1 / (self._values + _LOADINGS[0])
 
     def weights(self, look: Complexes, min_white_noise_gain: float) -> Complexes:
         """Return weights (..., mics), loaded just enough to reach the floor, in dB.
@@ -80,21 +77,36 @@ class LoadedMvdr:
         Where even delay-and-sum does not reach it, they are those of delay-and-sum.
         """
         modes = (self._inverse @ look[..., None])[..., 0]
-        strengths = power(modes)
-        values = self._values
-        if min_white_noise_gain > FLOOR_OFF:
-            values = values + self._loading(strengths, min_white_noise_gain)
-        response = np.sum(strengths / values, axis=-1, keepdims=True)
-        return (self._vectors @ (modes / (values * response))[..., None])[..., 0]
+        if min_white_noise_gain <= FLOOR_OFF:
+            return self._from_modes(_distortionless(modes, 1 / self._values))
+        weights = _distortionless(modes, self._least_loaded)
+        floor = 10 ** (min_white_noise_gain / 10)
+        # Usually only the lowest frequencies are under the floor.
+        short = floor * energy(weights) > 1
+        modes, values = modes[short], np.broadcast_to(self._values, modes.shape)[short]
+        values += _loading(power(modes), values, floor)
+        weights[short] = _distortionless(modes, 1 / values)
+        return self._from_modes(weights)
 
-    def _loading(self, strengths: Floats, floor: float) -> Floats:
-        """Find where white-noise gain, which rises with loading, crosses the floor."""
-        shares = strengths / strengths.sum(axis=-1, keepdims=True)
-        shares = np.ascontiguousarray(np.moveaxis(shares, -1, 0), np.float32)
-        passed = np.einsum("lm...,m...->l...", self._loaded, shares)
-        gain = passed**2 / np.einsum("lm...,m...->l...", self._loaded_squared, shares)
-        wanted = 10 ** (floor / 10) / strengths.sum(axis=-1)
-        shortfall = np.log(wanted.astype(np.float32) / gain)
-        rise = np.maximum(shortfall[:-1] - shortfall[1:], 1e-12)
-        steps = np.clip(shortfall[:-1] / rise, 0, 1).sum(axis=0, dtype=float)[..., None]
-        return _LOADINGS[0] * (_LOADINGS[1] / _LOADINGS[0]) ** steps
+    def _from_modes(self, weights: Complexes) -> Complexes:
+        return (self._vectors @ weights[..., None])[..., 0]
+
+
+def _distortionless(modes: Complexes, gains: Floats) -> Complexes:
+    """Return `modes` times `gains`, both (..., mics), scaled so as to pass `modes` unchanged."""
+    parts = as_real(modes)
+    weights = parts * gains.repeat(2, axis=-1)
+    weights *= 1 / np.einsum("...m,...m->...", weights, parts)[..., None]
+    return weights.view(complex)
+
+
+def _loading(strengths: Floats, values: Floats, floor: float) -> Floats:
+    """Return (n, 1): where white-noise gain, which rises with loading, crosses `floor`, a ratio.
+
+    Shapes: the look's `strengths` along the eigenvectors, and their `values`, are (n, mics).
+    """
+    gains, strengths = 1 / (values[..., None] + _LOADINGS), strengths[:, None]
+    shortfall = np.log(floor * (strengths @ gains**2) / (strengths @ gains) ** 2)
+    rise = np.maximum(shortfall[..., :-1] - shortfall[..., 1:], 1e-12)
+    steps = np.minimum(np.maximum(shortfall[..., :-1] / rise, 0), 1).sum(axis=-1)
+    return _LOADINGS[0] * (_LOADINGS[1] / _LOADINGS[0]) ** steps
