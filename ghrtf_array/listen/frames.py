@@ -46,6 +46,8 @@ class Stft:
 
     def analyse(self, samples: Floats) -> Complexes:
         """Return spectra (channels, n, bins) of samples (channels, n + 1 hops)."""
+        if samples.shape[1] == self.length:
+            return fft.rfft(samples[:, None] * self._analysis)
         hops = samples.reshape(len(samples), -1, self.hop)
         frames = np.concatenate([hops[:, :-1], hops[:, 1:]], axis=2)
         frames *= self._analysis
@@ -151,6 +153,7 @@ class Chunker:
 
 
 def _finite(samples: Floats) -> Floats:
-    if not -_LOUDEST <= samples.min() <= samples.max() <= _LOUDEST:
+    flat = samples.ravel()
+    if not np.vdot(flat, flat) <= _LOUDEST**2:
         samples[~(np.abs(samples) <= _LOUDEST)] = 0
     return samples

@@ -15,6 +15,7 @@ from ghrtf_array.listen.beam.weights import diffuse_covariance
 from ghrtf_array.listen.doa.grid import LocalGrid, SearchGrid
 from ghrtf_array.listen.doa.music import principal_vectors, sample_covariance, whitener
 from ghrtf_array.listen.doa.tuning import TUNING
+from ghrtf_array.listen.frames import BLOCK_HOPS
 from ghrtf_array.listen.noise import NoiseFloor
 
 
@@ -150,16 +151,16 @@ class OnsetMask:
     """The precedence effect: direct sound arrives first, so onsets point at the talker."""
 
     def __init__(self, bands: int) -> None:
-        self._reverberation = np.zeros(bands, np.float32)
+        self._reverberation = np.zeros((bands, 1), np.float32)
+        self._decay = TUNING.reverberation_decay ** np.arange(BLOCK_HOPS + 1, dtype=np.float32)
 
     def apply(self, heard: Floats, noise: Floats) -> Floats:
         """Return the share of power (bands, hops) above the noise and predicted reverberation."""
-        masking = np.empty_like(heard)
-        for hop in range(heard.shape[1]):
-            masking[:, hop] = before = self._reverberation
-            self._reverberation = np.maximum(TUNING.reverberation_decay * before, heard[:, hop])
-        np.maximum(masking, noise, out=masking)
-        return np.maximum(1 - masking / (heard + TINY), 0)
+        # With the decay divided out, reverberation is a running maximum.
+        powers = np.concatenate([self._reverberation, heard], axis=1)
+        predicted = np.maximum.accumulate(powers / self._decay, axis=1) * self._decay
+        self._reverberation = predicted[:, -1:]
+        return np.maximum(1 - np.maximum(predicted[:, :-1], noise) / (heard + TINY), 0)
 
 
 class CellLikelihood:
@@ -240,7 +241,7 @@ class _Subspaces:
         if local is None:
             return power(self._match) * self._steering.inverse_energy[self._bands]
         inverse_energy = self._steering.inverse_energy_in(local)[self._bands]
-        return power(local.interpolate(self._match)) * inverse_energy
+        return power(local.interpolate(self._match)).T * inverse_energy
 
 
 class _WhiteSteering:
@@ -249,7 +250,9 @@ class _WhiteSteering:
     def __init__(self, matrix: Complexes, steering: Complexes, modes: Complexes | None) -> None:
         self._matrix, self._modes = matrix, modes
         self.vectors = matrix @ steering
-        self.inverse_energy = _inverse_energy(self.vectors)
+        parts = self.vectors.view(np.float32)
+        squares = np.einsum("bcn,bcn->bn", parts, parts)
+        self.inverse_energy = 1 / (squares[:, ::2] + squares[:, 1::2] + TINY)
         self._local: dict[LocalGrid, Floats] = {}
 
     def unwhiten(self, bands: Indices, white: Complexes) -> Complexes:
@@ -259,11 +262,10 @@ class _WhiteSteering:
 
     def inverse_energy_in(self, local: LocalGrid) -> Floats:
         if local not in self._local:
-            self._local[local] = _inverse_energy(local.interpolate(self.vectors))
+            bands, channels, directions = self.vectors.shape
+            parts = local.interpolate(self.vectors.reshape(-1, directions)).view(np.float32)
+            # A product sums so short an axis several times faster than a reduction does.
+            ones = np.ones(2 * channels, np.float32)
+            energies = np.square(parts, out=parts).reshape(-1, 2 * channels) @ ones
+            self._local[local] = 1 / (energies.reshape(-1, bands).T + TINY)
         return self._local[local]
-
-
-def _inverse_energy(vectors: Complexes) -> Floats:
-    parts = vectors.view(np.float32)
-    squares = np.einsum("bcn,bcn->bn", parts, parts)
-    return 1 / (squares[:, ::2] + squares[:, 1::2] + TINY)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ghrtf_array.algebra import TINY, power
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Complexes, Floats, real_times
 from ghrtf_array.directions import normalised
 from ghrtf_array.listen.doa.motion import unit
 from ghrtf_array.listen.doa.tuning import TUNING
@@ -24,16 +24,16 @@ class LocalGrid:
         count = TUNING.ring_neighbours if coverage.is_ring else TUNING.neighbours
         nearest = np.argsort(directions @ -self._centre)[:count]
         known, self._neighbours = directions[nearest], nearest + shell * len(directions)
-        self.points = self._directions(np.indices((TUNING.local_side,) * 2).reshape(2, -1).T)
+        places = np.indices((TUNING.local_side,) * 2).reshape(2, -1).T - TUNING.local_side // 2
+        self.points = coverage.nearest_on_ring(normalised(self._centre + places @ self._steps))
         decay = TUNING.kernel_decay / max(1 - known[-1] @ self._centre, 1e-6)
         among, towards = (np.exp(decay * (known @ each.T - 1)) for each in (known, self.points))
         weights = np.linalg.solve(among + 1e-8 * np.eye(len(known)), towards)
-        self._weights = weights.astype(np.complex64)
+        self._weights = np.ascontiguousarray(weights.T, np.float32)
 
     def interpolate(self, values: Complexes) -> Complexes:
-        """Return (..., points), by kriging, from a smooth function's values (..., directions)."""
-        near = values.take(self._neighbours, axis=-1)
-        return (near.reshape(-1, near.shape[-1]) @ self._weights).reshape(*near.shape[:-1], -1)
+        """Return (points, n), by kriging, from n smooth functions' values (n, directions)."""
+        return real_times(self._weights, values.take(self._neighbours, axis=1).T)
 
     def summit(self, heights: Floats) -> Floats:
         """Return the direction (3,) in which `heights` (points,) peak, between the points."""
@@ -41,11 +41,8 @@ class LocalGrid:
         row, column = (min(max(n, 1), side - 2) for n in divmod(int(heights.argmax()), side))
         around = heights.reshape(side, side)[row - 1 : row + 2, column - 1 : column + 2]
         down, right = _newton_step(*around.tolist())
-        return self._directions(np.array([row + down, column + right]))
-
-    def _directions(self, places: Floats) -> Floats:
-        points = self._centre + (places - TUNING.local_side // 2) @ self._steps
-        return self._coverage.nearest_on_ring(normalised(points))
+        place = np.array([row + down - side // 2, column + right - side // 2])
+        return self._coverage.nearest_on_ring(unit(self._centre + place @ self._steps))
 
 
 def _tangents(direction: Floats) -> Floats:

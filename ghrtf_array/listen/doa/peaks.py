@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class PeakFinder:
         log_prior = np.concatenate([each.log_prior for each in cells])
         waiting, strongest = list(expected), 0.0
         while True:
-            total = np.add.reduce([own @ c.votes for own, c in zip(weights, cells, strict=True)])
+            total = reduce(np.add, (own @ c.votes for own, c in zip(weights, cells, strict=True)))
             best, offset = int(total.argmax()), float(weight @ log_prior)
             total += offset
             if not total[best] > max(TUNING.least_evidence, least_share * strongest):
@@ -116,7 +117,8 @@ class PeakFinder:
     def _peak(self, direction: Floats, evidence: float, total: Floats, parts: Floats) -> Peak:
         """Describe a peak, given how much of it each block holds."""
         newest = float(parts[-1]) if self._blocks[-1].time == self._time else 0.0
-        fresh, parts = newest / parts.sum(), parts / parts.sum()
+        whole = parts.sum()
+        fresh, parts = newest / whole, parts / whole
         time = float(parts @ [block.time for block in self._blocks])
         rotation = np.array([block.rotation for block in self._blocks]).transpose(1, 2, 0) @ parts
         return Peak(direction, evidence, fresh, newest, time, rotation, total)
