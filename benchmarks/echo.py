@@ -42,7 +42,7 @@ _take = lru_cache(maxsize=24)(scenes.take)
 def _localiser(model: ArrayModel, *, hides: bool = True) -> Listener:
     listener = Listener(model, RATE, beam=None, playback_channels=1)
     if not hides:
-        listener.hide = lambda block: block
+        listener.echo_gains = lambda *_: None
     return listener
 
 

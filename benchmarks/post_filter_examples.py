@@ -1,17 +1,19 @@
-"""Random scenes through the separator, with what its post-filter should have left of each beam.
+"""Random scenes through the voices' beams, with what the post-filter should have left of each.
 
-Only the readers for tuning speak, with one more from LibriVox. All rooms are simulated.
+All rooms are simulated.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import soundfile
 from scipy.ndimage import uniform_filter
 from scipy.signal import lfilter, resample_poly
-from speech_scenes import DATA, RATE, TUNING_READERS, Condition, listening_model, readers
+from speech_scenes import RATE, Condition, listening_model
 
 from ghrtf_array import ArrayModel, free_field_model, from_angles
 from ghrtf_array.algebra import power
@@ -20,6 +22,8 @@ from ghrtf_array.listen.beam.weights import model_diffuse_covariance
 from ghrtf_array.listen.echo.stage import EchoStage
 from ghrtf_array.listen.frames import Stft
 from ghrtf_array.listen.voice.cues import in_bands
+from ghrtf_array.listen.voice.frame import FRAME_SCALE, SHORT_FRAMES, Frame
+from ghrtf_array.listen.voice.history import History
 from ghrtf_array.listen.voice.priors import Priors
 from ghrtf_array.listen.voice.separator import Separator
 from ghrtf_array.simulate.loudspeaker import Loudspeaker, own_voice
@@ -27,8 +31,8 @@ from ghrtf_array.simulate.room import Room
 from ghrtf_array.simulate.scene import Fan, Scene, Talker, render
 from ghrtf_array.simulate.stage import BuildErrors, Stage
 
-_STFT = Stft(RATE, 2)
-_ARRAYS = 14
+_STFT = Stft(RATE, FRAME_SCALE)
+_ARRAYS = 24
 """Besides the bundled one, which half of the scenes use."""
 
 
@@ -43,28 +47,35 @@ class Example(NamedTuple):
     """The talker's part of those."""
 
 
-def examples(seed: int) -> Iterator[Example]:
-    """Yield each talker of one scene."""
+def examples(seed: int, speech: Sequence[Path]) -> Iterator[Example]:
+    """Yield each talker of one scene: live, and a stretch of their second pass."""
     random = np.random.default_rng([seed, 1])
     model, diffuse = _array(int(random.integers(-_ARRAYS, _ARRAYS)))
-    scene, samples, references = _scene(model, random, seed)
-    frames, dry = _spectra(samples), _spectra(references)
+    talkers, frames, dry = _scene(model, speech, random, seed)
     priors = Priors(model, _STFT.frequencies, diffuse, np.arange(model.microphones))
     separator = Separator(priors, _STFT.frequencies, _STFT.hop_seconds)
+    history = History(_STFT.frequencies, _STFT.hop_seconds, 0.5)
     # Tracks come late, are a little out, and lag behind a talker who moves.
-    found = [talker.start + random.uniform(0.3, 1.0) for talker in scene.talkers]
+    found = [talker.start + random.uniform(0.3, 1.0) for talker in talkers]
     errors, live = random.normal(0, 2.5, (len(found), 2)), [[] for _ in found]
+    redone_at = random.integers(3.5 / _STFT.hop_seconds, len(frames))
     for index, frame in enumerate(frames):
         time = index * _STFT.hop_seconds
-        for n, talker in enumerate(scene.talkers):
+        for n, talker in enumerate(talkers):
             if time > found[n] and index % 3 == 0:
                 angles = (talker.azimuth + talker.speed * (time - 0.1), talker.elevation)
                 separator.place(n, from_angles(*(errors[n] + angles)))
                 if not live[n]:
                     separator.welcome(n)
-                    live[n] = separator.recall(n, frames[max(index - 12, 0) : index].swapaxes(0, 1))
+                    live[n] = separator.recall(n, history.newest(12))
+        history.add(frame, separator.priors)
         for n, part in separator.separate(frame).items():
             live[n].append(part)
+        if index == redone_at:
+            n = int(random.integers(len(talkers)))
+            wanted = range(index - (60 if any(each.speed for each in talkers) else 120), index)
+            beam, evidence = history.stretch(n, wanted, separator).beamformed()
+            yield _example(beam.T, evidence.cues(), dry[: index + 1][-beam.shape[1] :, :, n])
     for n, parts in enumerate(live):
         spectra, _, cues = map(np.array, zip(*parts, strict=True))
         yield _example(spectra, cues, dry[-len(parts) :, :, n])
@@ -83,20 +94,21 @@ def _example(beam: Complexes, cues: Floats, dry: Complexes) -> Example:
 
 
 def _scene(
-    model: ArrayModel, random: np.random.Generator, seed: int
-) -> tuple[Scene, Floats, Floats]:
-    """Return a scene, its samples (n, microphones), and its dry speech (n, talkers)."""
-    count, duration = random.choice([1, 2, 3], p=[0.35, 0.55, 0.1]), random.uniform(6, 12)
+    model: ArrayModel, speech: Sequence[Path], random: np.random.Generator, seed: int
+) -> tuple[Sequence[Talker], list[Frame], Complexes]:
+    """Return the talkers, what is heard, and their dry spectra (frames, bins, talkers)."""
+    count, duration = random.choice([1, 2, 3], p=[0.35, 0.57, 0.08]), random.uniform(5, 9)
     azimuths = random.uniform(0, 360) + np.cumsum(random.uniform(35, 160, count))
     talkers = tuple(
         Talker(
-            _speech(random),
+            _speech(speech, random),
             azimuth,
             elevation=random.uniform(-15, 25),
             distance=random.uniform(0.8, 2.0),
             speed=random.uniform(-35, 35) * (random.random() < 0.2),
             level=random.normal(0, 2.5),
-            start=random.uniform(0.5, 1.5),
+            start=random.uniform(0.5, 1.3),
+            pauses=[tuple(np.cumsum(random.uniform([2.5, 0.5], [7, 2])))] * (random.random() < 0.5),
         )
         for azimuth in azimuths
     )
@@ -105,27 +117,28 @@ def _scene(
     room = Room(random.uniform(0.2, 0.75), tuple(random.uniform([5, 5, 2.8], [9, 7, 3.5])))
     stage = Stage(model, room, BuildErrors(*random.uniform(0.3, 1.5, 2)), seed=seed)
     rendering = render(stage, scene)
-    samples = rendering.samples
-    if count == 1 and random.random() < 0.3:
-        playback = np.resize(_speech(random), len(samples))
-        echo = own_voice(stage, playback, Loudspeaker(distortion=random.uniform(22, 45)))
+    samples, canceller = rendering.samples, EchoStage(model.microphones, 0, RATE)
+    if random.random() < (0.45 if count == 1 else 0.05):
+        alone = int(random.integers(100)) * _STFT.hop
+        samples = np.vstack([render(stage, replace(scene, talkers=())).samples[:alone], samples])
+        playback = np.resize(_speech(speech, random), len(samples))
+        loudspeaker = Loudspeaker(level=random.uniform(10, 22), distortion=random.uniform(22, 45))
         canceller = EchoStage(model.microphones, 1, RATE)
-        samples = np.vstack([canceller.push((samples + echo) / 4, playback), canceller.skip(0)])
-    return scene, samples, rendering.references
+        samples = canceller.push((samples + own_voice(stage, playback, loudspeaker)) / 4, playback)
+    frames = [
+        Frame.of(spectra, canceller.gains(index * _STFT.hop, SHORT_FRAMES))
+        for index, spectra in enumerate(_spectra(samples))
+    ]
+    dry = _spectra(rendering.references)
+    return talkers, frames[-len(dry) :], dry
 
 
-def _speech(random: np.random.Generator) -> Floats:
-    """Return some sentences of one reader, at another pitch and with another tilt."""
-    clips = _voices()[random.integers(len(_voices()))]
-    joined = np.concatenate([clips[n] for n in random.permutation(len(clips))[:3]])
-    changed = resample_poly(joined, 20, random.integers(17, 25))
-    return lfilter([1, random.uniform(-0.5, 0.7)], 1, changed).astype(np.float32)
-
-
-@cache
-def _voices() -> list[list[Floats]]:
-    other = [soundfile.read(path)[0] for path in sorted((DATA / "speech").glob("*.wav"))]
-    return [other, *([clip.audio for clip in readers()[name]] for name in TUNING_READERS)]
+def _speech(files: Sequence[Path], random: np.random.Generator) -> Floats:
+    """Return one reader from somewhere in their file on, at another pitch and with another tilt."""
+    audio, rate = soundfile.read(files[random.integers(len(files))], always_2d=True)
+    audio = np.roll(audio[:, 0], random.integers(len(audio)))
+    changed = resample_poly(audio, RATE, rate * random.integers(18, 23) // 20)
+    return lfilter([1, random.uniform(-0.6, 0.6)], 1, changed).astype(np.float32)
 
 
 @cache
@@ -134,10 +147,10 @@ def _array(number: int) -> tuple[ArrayModel, Complexes]:
     if number < -1:
         return _array(-1)
     model, random = listening_model(Condition("")), np.random.default_rng([number + 1, 2])
-    if number >= 0 and number % 3 == 0:
-        model = model.select(sorted(random.permutation(8)[: 2 + number // 3].tolist()))
+    if number >= 0 and number % 5 == 0:
+        model = model.select(sorted(random.permutation(8)[: 2 + number // 5].tolist()))
     elif number >= 0:
-        extents = random.uniform(0.04, 0.1) * np.array([1, 1, random.uniform(0, 1)])
+        extents = random.uniform(0.03, 0.1) * np.array([1, 1, random.uniform(0, 1)])
         model = free_field_model(extents * random.uniform(-1, 1, (random.integers(4, 9), 3)))
     return model, model_diffuse_covariance(model, _STFT.frequencies)
 

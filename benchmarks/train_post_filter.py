@@ -1,8 +1,9 @@
 """Make data/post_filter.npz, the weights of the voices' post-filter. Needs `pip install torch`.
 
-    python benchmarks/train_post_filter.py STORE
+    python benchmarks/train_post_filter.py SPEECH STORE
 
-The folder STORE keeps the examples, about 3 MB a scene. Empty it when the separator changes.
+SPEECH is a folder of FLAC files, each of one reader and about 10 s or longer. The folder STORE
+keeps the examples, about 4 MB a scene. Empty it when the separator changes.
 """
 
 import argparse
@@ -16,10 +17,10 @@ import torch
 from post_filter_examples import Example, examples
 from torch import nn
 
-from ghrtf_array.listen.voice.post_filter import DILATIONS, WEIGHTS
+from ghrtf_array.listen.voice.post_filter import DILATIONS, RECURRENT_BEFORE, WEIGHTS
 
-_WIDTH = 16
-_BATCH, _FRAMES, _WARM_UP = 3, 36, 3
+_ENTRY_WIDTH, _WIDTH = 48, 24
+_BATCH, _FRAMES, _WARM_UP = 2, 56, 3
 _COMPRESSION = 0.5
 """The exponent of the amplitudes that are compared, so that weak consonants count."""
 _LOST_SPEECH = 2.5
@@ -31,32 +32,43 @@ class Network(nn.Module):
 
     def __init__(self, cues: int) -> None:
         super().__init__()
-        self.entry, self.exit = nn.Conv2d(cues, _WIDTH, 1), nn.Conv2d(_WIDTH, 1, 1)
-        self.kernels = nn.ModuleList(
-            nn.Conv2d(_WIDTH, _WIDTH, (2, 3), 1, reach[::-1], reach[::-1], bias=False)
-            for reach in DILATIONS
-        )
-        self.contexts = nn.ModuleList(nn.Conv2d(_WIDTH, _WIDTH, 1) for _ in DILATIONS)
+        self.entry, self.narrowing = nn.Linear(cues, _ENTRY_WIDTH), nn.Linear(_ENTRY_WIDTH, _WIDTH)
+        self.kernels = nn.ModuleList(nn.Linear(6 * _WIDTH, _WIDTH, bias=False) for _ in DILATIONS)
+        self.contexts = nn.ModuleList(nn.Linear(_WIDTH, _WIDTH) for _ in DILATIONS)
+        self.storing, self.recalling = nn.Linear(_WIDTH, 2 * _WIDTH), nn.Linear(_WIDTH, _WIDTH)
+        self.exit = nn.Linear(_WIDTH, 1)
+        # The memories begin with time constants from two frames to two seconds.
+        self.storing.bias.data[:_WIDTH] = torch.linspace(-4, 0, _WIDTH)
 
     def forward(self, cues: torch.Tensor) -> torch.Tensor:
-        """Return gains (batch, frames, bands) for cues (batch, cues, frames, bands)."""
-        state = self.entry(cues)
-        for kernel, context in zip(self.kernels, self.contexts, strict=True):
-            local = kernel(state)[:, :, : state.shape[2]]
-            state = state + torch.relu(local + context(state.mean(3, keepdim=True)))
-        return torch.sigmoid(self.exit(state)[:, 0])
+        """Return gains (batch, frames, bands) for cues (batch, frames, bands, cues)."""
+        state = self.narrowing(torch.relu(self.entry(cues)))
+        for layer, (bands, frames) in enumerate(DILATIONS):
+            if layer == RECURRENT_BEFORE:
+                state = state + self.recalling(self._memories(state))
+            kernel = self.kernels[layer].weight.view(_WIDTH, 2, 3, _WIDTH).movedim(3, 1)
+            reach = {"padding": (frames, bands), "dilation": (frames, bands)}
+            local = torch.conv2d(state.movedim(3, 1), kernel, **reach).movedim(1, 3)
+            context = self.contexts[layer](state.mean(2, keepdim=True))
+            state = state + torch.relu(local[:, : state.shape[1]] + context)
+        return torch.sigmoid(self.exit(state)[..., 0])
+
+    def _memories(self, state: torch.Tensor) -> torch.Tensor:
+        gates, news = self.storing(state).chunk(2, 3)
+        memories = [torch.zeros_like(news[:, 0])]
+        for gate, new in zip(torch.sigmoid(gates).unbind(1), news.unbind(1), strict=True):
+            memories.append(torch.lerp(memories[-1], new, gate))
+        return torch.stack(memories[1:], 1)
 
     @torch.no_grad()
     def arrays(self) -> dict[str, torch.Tensor]:
-        def affine(layer: nn.Conv2d) -> torch.Tensor:
-            return torch.column_stack([layer.weight[..., 0, 0], layer.bias])
+        def affine(layer: nn.Linear) -> torch.Tensor:
+            return torch.column_stack([layer.weight, layer.bias])
 
-        kernels = [each.weight.permute(2, 0, 3, 1).reshape(2 * _WIDTH, -1) for each in self.kernels]
-        return {
-            "entry": affine(self.entry),
-            "kernels": torch.stack(kernels),
+        layers = ("entry", "narrowing", "storing", "recalling", "exit")
+        return {name: affine(getattr(self, name)) for name in layers} | {
+            "kernels": torch.stack([torch.vstack(k.weight.chunk(2, 1)) for k in self.kernels]),
             "contexts": torch.stack([affine(each) for each in self.contexts]),
-            "exit": affine(self.exit),
         }
 
 
@@ -64,46 +76,62 @@ def trained(taught: Sequence[Example], steps: int) -> Network:
     torch.manual_seed(0)
     random = np.random.default_rng(0)
     taught = [each for each in taught if len(each.heard) > _FRAMES]
-    network = Network(taught[0].cues.shape[1]).to(memory_format=torch.channels_last)
-    optimiser = torch.optim.AdamW(network.parameters())
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, steps, pct_start=0.1)
+    network = Network(taught[0].cues.shape[1])
+    matrices = [each for each in network.parameters() if each.dim() == 2 and len(each) > 1]
+    rest = [each for each in network.parameters() if each.dim() == 1 or len(each) == 1]
+    optimisers = (
+        torch.optim.Muon(matrices, 0.01, weight_decay=0.02, momentum=0.9),
+        torch.optim.AdamW(rest, 0.003),
+    )
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(
+            each, lambda step: min((step + 1) / 100, 1 - step / steps)
+        )
+        for each in optimisers
+    ]
     losses = []
     for step in range(1, steps + 1):
         batch = [_excerpt(taught[n], random) for n in random.integers(len(taught), size=_BATCH)]
-        cues, heard, wanted = (torch.tensor(np.array(x)).float() for x in zip(*batch, strict=True))
-        gains = network(cues.transpose(1, 2).contiguous(memory_format=torch.channels_last))
-        errors = (gains * heard + 1e-4) ** _COMPRESSION - (wanted + 1e-4) ** _COMPRESSION
-        # The first frames lack the past that the live filter has.
-        loss = (torch.where(errors < 0, _LOST_SPEECH, 1) * errors**2)[:, _WARM_UP:].mean()
-        optimiser.zero_grad()
+        loss = _loss(network, batch)
+        network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 0.1)
-        optimiser.step()
-        schedule.step()
+        for each in (*optimisers, *schedules):
+            each.step()
         losses.append(loss.item())
         if step % 250 == 0:
             print(f"  step {step}: loss {np.mean(losses[-250:]):.4f}", flush=True)
     return network
 
 
+def _loss(network: Network, batch: Sequence[Example]) -> torch.Tensor:
+    cues, heard, wanted = (torch.tensor(np.array(x)).float() for x in zip(*batch, strict=True))
+    gains = network(cues.transpose(2, 3).contiguous())
+    errors = (gains * heard + 1e-4) ** _COMPRESSION - (wanted + 1e-4) ** _COMPRESSION
+    # The first frames lack the past that the live filter has.
+    return (torch.where(errors < 0, _LOST_SPEECH, 1) * errors**2)[:, _WARM_UP:].mean()
+
+
 def _excerpt(example: Example, random: np.random.Generator) -> Example:
-    first = random.integers(len(example.heard) - _FRAMES)
+    """A talker's first frames are drawn more often, since their beam is then at its worst."""
+    first = max(random.integers(-_FRAMES // 3, len(example.heard) - _FRAMES), 0)
     return Example(*(each[first : first + _FRAMES] for each in example))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("speech", type=Path)
     parser.add_argument("store", type=Path)
-    parser.add_argument("--scenes", type=int, default=200)
-    parser.add_argument("--steps", type=int, default=5000)
+    parser.add_argument("--scenes", type=int, default=420)
+    parser.add_argument("--steps", type=int, default=14000)
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / WEIGHTS)
     given = parser.parse_args()
     logging.disable(logging.WARNING)
     given.store.mkdir(parents=True, exist_ok=True)
-    made = []
+    made, speech = [], sorted(given.speech.rglob("*.flac"))
     for seed in range(given.scenes):
         if not (kept := given.store / f"{seed}.pickle").exists():
-            kept.write_bytes(pickle.dumps(list(examples(seed))))
+            kept.write_bytes(pickle.dumps(list(examples(seed, speech))))
         made += pickle.loads(kept.read_bytes())
     arrays = trained(made, given.steps).arrays()
     np.savez(given.out, **{part: each.numpy() for part, each in arrays.items()})

@@ -1,6 +1,6 @@
 """What every stage shares: framing, the STFT, channel health and the noise."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,9 @@ from ghrtf_array.listen.frames import BLOCK_HOPS, Chunker, Stft
 from ghrtf_array.listen.health import ChannelHealth
 from ghrtf_array.listen.noise import NoiseFloor, NoiseProfile
 from ghrtf_array.model.array_model import ArrayModel
+
+EchoGains = Callable[[int, int], Floats | None]
+"""Gives any gains (frames, bins) that hide the robot's echo, for a position and a frame count."""
 
 
 class Frames(NamedTuple):
@@ -129,6 +132,6 @@ class FrontEnd:
 
 def _sounds_throughout(samples: Floats, hop: int) -> bool:
     """Digital silence, even in part of a block, would pass for a very low noise floor."""
-    if samples[:, ::hop].any(axis=0).all():
+    if all(samples[0, ::hop].tolist()):
         return True
     return bool(samples.reshape(len(samples), -1, hop).any(axis=(0, 2)).all())

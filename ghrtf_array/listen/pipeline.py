@@ -1,6 +1,6 @@
 """The one listening pipeline, which every command and node runs."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from ghrtf_array.listen.doa.finder import DirectionFinder
 from ghrtf_array.listen.echo.stage import EchoStage
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.frames import BLOCK_HOPS, HOP_SECONDS
-from ghrtf_array.listen.front_end import Block, Frames, FrontEnd
+from ghrtf_array.listen.front_end import Block, EchoGains, Frames, FrontEnd
 from ghrtf_array.listen.heard import Heard as Heard
 from ghrtf_array.listen.noise import NoiseProfile
 from ghrtf_array.listen.options import BeamOptions, LocateOptions, VoiceOptions
@@ -60,8 +60,8 @@ class Listener:
         self._front = front = FrontEnd(model, sample_rate, gives_frames=beam is not None)
         self.health = front.health
         self.echo = EchoStage(model.microphones, playback_channels, sample_rate)
-        self.hide: Callable[[Block], Block] = self.echo.hide
-        """Hides the residual echo from the localiser. Replace it if the canceller is elsewhere."""
+        self.echo_gains: EchoGains = self.echo.gains
+        """They hide the residual echo. Replace them if the canceller is elsewhere."""
         self._take_profile(noise)
         self._finder = DirectionFinder(front, locate) if locate else None
         self._design = design = BeamDesign(front, beam) if beam else None
@@ -211,7 +211,7 @@ class Listener:
             if turns and wanted == step:
                 self._aim()
             if self.voices:
-                self.voices.push(samples[:wanted])
+                self.voices.push(samples[:wanted], self.echo_gains)
             yield from front.push(samples[:wanted])
             samples = samples[wanted:]
 
@@ -223,13 +223,19 @@ class Listener:
         if not self._finder:
             return None
         rotation = self._rotation_at(block.time)
-        estimate = self._finder.estimate(self.hide(block), rotation)
+        estimate = self._finder.estimate(self._without_echo(block), rotation)
         if self.voices:
             self.voices.follow(estimate, rotation)
             self.voices.turn(self._rotation_at(block.time + _HALF_BLOCK))
             if self._finder.options.speech_only:
                 estimate = self.voices.speech_in(estimate)
         return self._attend(estimate)
+
+    def _without_echo(self, block: Block) -> Block:
+        gains = self.echo_gains(block.frames.position, BLOCK_HOPS)
+        if gains is None or block.sound is None:
+            return block
+        return block._replace(sound=block.sound * gains.T[: len(block.sound), :, None])
 
     def _attend(self, estimate: Estimate) -> Estimate:
         sources = {source.id: source for source in estimate.sources}

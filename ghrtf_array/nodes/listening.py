@@ -185,7 +185,7 @@ class ListeningNode(BaseNode, ABC):
     def _restart_echo(self) -> None:
         if self.parameters[EchoOptions].cleans:
             self._gains = GainChannel(self.sample_rate)
-            self.listener.hide = self._gains.hide
+            self.listener.echo_gains = self._gains.gains
         if self._cleaner:
             self._cleaner.restart(self.sample_rate)
 

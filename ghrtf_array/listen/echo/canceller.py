@@ -12,7 +12,6 @@ from ghrtf_array.listen.echo.status import EchoMeter, EchoStatus
 from ghrtf_array.listen.echo.supervisor import Supervisor
 from ghrtf_array.listen.echo.tuning import TUNING
 from ghrtf_array.listen.frames import BLOCK_HOPS, Stft
-from ghrtf_array.listen.front_end import Block
 
 _LOUDEST = 16.0
 """Samples beyond this many times full scale are faults, as NaN is."""
@@ -107,20 +106,16 @@ class EchoCanceller:
         """Return gains (frames, bins), from 0 to 1, that hide the echo left in the output's STFT.
 
         `position` is that of the first frame's first sample, as in `Frames`. Frames are known
-        from a block before the last push on. All microphones take the same gain.
+        from a block before the last push on. One between two hops takes the earlier's gains. All
+        microphones take the same gain.
         """
         gains = np.ones((frames, self._hop + 1), np.float32)
         for frame in range(frames if self._gains else 0):
-            gains[frame] = self._gains.get(position + frame * self._hop, 1)
+            start = position + frame * self._hop
+            if start not in self._gains:
+                start -= (start - self._microphones.end) % self._hop
+            gains[frame] = self._gains.get(start, 1)
         return gains
-
-    def hide(self, block: Block) -> Block:
-        """Return a block of the output with `gains` applied to its sound, for the localiser."""
-        if block.sound is None or not self._gains:
-            return block
-        bins, frames = block.sound.shape[:2]
-        gains = self.gains(block.frames.position, frames)
-        return block._replace(sound=block.sound * gains.T[:bins, :, None])
 
     def _cancel(self, hop: Floats) -> None:
         """Subtract the echo, in place, from a hop or less (microphones + channels, frames)."""

@@ -9,7 +9,6 @@ import numpy as np
 from ghrtf_array.arrays import Floats
 from ghrtf_array.listen.echo.history import History
 from ghrtf_array.listen.frames import BLOCK_HOPS, Stft
-from ghrtf_array.listen.front_end import Block
 
 _MARKER, _MUTED = -1.0, -2.0
 
@@ -26,7 +25,7 @@ def with_gains(cleaned: Floats, gains: Floats, *, is_muted: bool = False) -> Flo
 
 
 class GainChannel:
-    """Takes the gains off such audio, and hides the echo in the blocks that are made of it."""
+    """Takes the gains off such audio, and keeps those of the last few blocks."""
 
     def __init__(self, sample_rate: float) -> None:
         self._hop = Stft(sample_rate).hop
@@ -47,15 +46,13 @@ class GainChannel:
             self._muted_until = self._channel.end + self._length
         return samples[:, :-1]
 
-    def hide(self, block: Block) -> Block:
-        """Do as `EchoCanceller.hide` does. A frame between two hops takes the earlier's gains."""
-        if block.sound is None:
-            return block
-        hop, (bins, frames) = self._hop, block.sound.shape[:2]
-        (channel,) = self._channel.read(block.frames.position + 1, (frames + 1) * hop)
+    def gains(self, position: int, frames: int) -> Floats:
+        """Return what `EchoCanceller.gains` does."""
+        hop = self._hop
+        (channel,) = self._channel.read(position + 1, (frames + 1) * hop)
         gains = np.ones((frames, hop + 1), np.float32)
         for marker in np.flatnonzero(channel[: frames * hop] < 0):
             row = gains[marker // hop]
             row[1:hop] = channel[marker + 1 : marker + hop]
             row[0], row[hop] = row[1], row[hop - 1]
-        return block._replace(sound=block.sound * gains.T[:bins, :, None])
+        return gains

@@ -8,7 +8,6 @@ from ghrtf_array.arrays import Floats
 from ghrtf_array.errors import InputError
 from ghrtf_array.listen.echo.canceller import EchoCanceller
 from ghrtf_array.listen.echo.status import EchoStatus
-from ghrtf_array.listen.front_end import Block
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +57,6 @@ class EchoStage:
             return self.canceller.skip(frames)
         return np.zeros((0, self._microphones), np.float32)
 
-    def hide(self, block: Block) -> Block:
-        """Return a block of the output without the echo that is left in it, for the localiser."""
-        return self.canceller.hide(block) if self.canceller else block
+    def gains(self, position: int, frames: int) -> Floats | None:
+        """Return `EchoCanceller.gains`, if there is a canceller."""
+        return self.canceller.gains(position, frames) if self.canceller else None

@@ -27,12 +27,16 @@ class Evidence(NamedTuple):
     """...in the other talkers' beams, summed..."""
     direct: Floats
     """...in their superdirective beam..."""
+    rivals_direct: Floats | float
+    """...in the others' superdirective beams..."""
     difference: Floats
-    """...in the difference between their two beams..."""
+    """...in the difference between their own two beams..."""
     dry: Floats
     """...at the mean microphone, dereverberated..."""
     heard: Floats
-    """...and there as it was heard."""
+    """...there as it was heard..."""
+    echo: Floats
+    """...and of that, in what is left of the robot's voice."""
     voice_floor: Floats
     dry_floor: Floats
     usual: Floats
@@ -44,7 +48,7 @@ class Evidence(NamedTuple):
     familiarity: Floats
     """The M-step's weights over all classes: small where a cell is like none of them."""
     seconds: float
-    """How much of them the beam was made from."""
+    """How much of them the beam was made from. Infinite if that includes these cells."""
 
     def cues(self) -> Floats:
         """Return the network's input (frames, cues, bands). The last cue is the band's place."""

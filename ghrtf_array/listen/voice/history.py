@@ -3,8 +3,9 @@
 from collections import deque
 from collections.abc import Mapping
 
-from ghrtf_array.arrays import Complexes, Floats
+from ghrtf_array.arrays import Floats
 from ghrtf_array.directions import angle_between
+from ghrtf_array.listen.voice.frame import Frame
 from ghrtf_array.listen.voice.priors import Prior
 from ghrtf_array.listen.voice.second_pass import Stretch
 from ghrtf_array.listen.voice.separator import Separator
@@ -20,11 +21,11 @@ class History:
         """In frames."""
         self._frequencies, self._frame_seconds = frequencies, frame_seconds
         length = round((TUNING.stretch + 2 * TUNING.context + pause + 1) / frame_seconds)
-        self._frames: deque[Complexes] = deque(maxlen=length)
+        self._frames: deque[Frame] = deque(maxlen=length)
         self._priors: deque[Mapping[int, Prior]] = deque(maxlen=length)
 
-    def add(self, frame: Complexes, priors: Mapping[int, Prior]) -> None:
-        """Keep a frame (bins, microphones)."""
+    def add(self, frame: Frame, priors: Mapping[int, Prior]) -> None:
+        """Keep a frame of all microphones."""
         self._frames.append(frame)
         self._priors.append(priors)
         self.count += 1
@@ -38,7 +39,7 @@ class History:
         kept = ({n: prior for n, prior in each.items() if n != talker} for each in self._priors)
         self._priors = deque(kept, self._priors.maxlen)
 
-    def newest(self, count: int) -> list[Complexes]:
+    def newest(self, count: int) -> list[Frame]:
         """Return up to this many frames, oldest first."""
         return list(self._frames)[max(len(self._frames) - count, 0) :]
 

@@ -1,6 +1,7 @@
 """Live separation: each frame passes at once, through filters learned from earlier frames."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ghrtf_array.algebra import energy, mean_power, power
 from ghrtf_array.arrays import Complexes, Floats
 from ghrtf_array.directions import angle_between
 from ghrtf_array.listen.voice.cues import Evidence
+from ghrtf_array.listen.voice.frame import Frame, stacked
 from ghrtf_array.listen.voice.levels import LevelTracker, level_odds, steady_floor
 from ghrtf_array.listen.voice.mixture import (
     Learned,
@@ -35,6 +37,19 @@ class Separated(NamedTuple):
     """Their share of the frame's cells."""
     cues: Floats | None = None
     """(cues, bands) for the post-filter, unless the spectrum needs none."""
+
+
+class _Beamed(NamedTuple):
+    """Some dereverberated frames, and what each talker's two beams make of them."""
+
+    cells: Complexes
+    amplitudes: Floats
+    voices: dict[int, Complexes]
+    """(bins, frames) from the MVDR..."""
+    directs: dict[int, Complexes]
+    """...and from the superdirective beam."""
+    powers: dict[int | None, Floats]
+    """Of the voices, and under None of the mean microphone."""
 
 
 class _Expected(NamedTuple):
@@ -115,9 +130,11 @@ class Separator:
             if self._review(afresh=is_first):
                 self._design()
 
-    def recall(self, talker: int, frames: Complexes) -> list[Separated]:
-        """Return a talker's part of earlier frames (bins, frames, mics), by the present filters."""
-        return self._split(frames, self.wpe.replay(frames), is_news=False)[1][talker]
+    def recall(self, talker: int, frames: Sequence[Frame]) -> list[Separated]:
+        """Return a talker's part of earlier frames, by the present filters."""
+        heard = stacked(frames, self.channels)
+        beamed = self._beamed(self.wpe.replay(heard.spectra))
+        return self._parts(talker, heard, beamed, self._expect(beamed))
 
     def drop(self, talker: int, *, is_real: bool = True) -> None:
         """Stop separating a talker. What was learned of a real one is kept for their return."""
@@ -130,11 +147,16 @@ class Separator:
         self.priors = {other: prior for other, prior in self.priors.items() if other != talker}
         self._mixture = None
 
-    def separate(self, frame: Complexes) -> dict[int, Separated]:
-        """Return each talker's part of a frame (bins, mics)."""
-        dry = self.wpe.apply(frame)
-        expected, parts = self._split(frame[:, None], dry[:, None], is_news=True)
-        if frame.any():
+    def separate(self, frame: Frame) -> dict[int, Separated]:
+        """Return each talker's part of a frame."""
+        spectra = frame.spectra.take(self.channels, axis=1)
+        dry, heard = self.wpe.apply(spectra), Frame(spectra[:, None], frame.echo[:, None])
+        beamed = self._beamed(dry[:, None])
+        for key, each in beamed.powers.items():
+            self._levels[key].add(each)
+        expected = self._expect(beamed)
+        parts = {each: self._parts(each, heard, beamed, expected)[0] for each in self._talkers}
+        if spectra.any():
             self._unlearned.append(expected)
             self._heard.append(dry)
             self._frames += 1
@@ -142,12 +164,13 @@ class Separator:
             if self._frames < self._review_due or not self._review():
                 self._learn()
             self._design()
-        return {talker: part for talker, [part] in parts.items()}
+        return parts
 
-    def beams(self, frame: Complexes) -> dict[int, Separated]:
+    def beams(self, frame: Frame) -> dict[int, Separated]:
         """Like `separate`, by superdirective beams. A talker's cells are those where it leads."""
-        beams = [through(prior.beam, frame[:, None])[:, 0] for prior in self.priors.values()]
-        rivals = [0.5 * energy(frame) / frame.shape[1], *map(power, beams)]
+        spectra = frame.spectra.take(self.channels, axis=1)
+        beams = [through(prior.beam, spectra[:, None])[:, 0] for prior in self.priors.values()]
+        rivals = [0.5 * energy(spectra) / len(self.channels), *map(power, beams)]
         leader = np.argmax(rivals, axis=0)[self._band]
         return {
             talker: Separated(beam, float(np.mean(leader == rank)))
@@ -159,47 +182,56 @@ class Separator:
         is_settled = all(each.seconds > TUNING.settled for each in self._talkers.values())
         return TUNING.learn_intervals[is_settled]
 
-    def _split(
-        self, frames: Complexes, dry: Complexes, *, is_news: bool
-    ) -> tuple[_Expected, dict[int, list[Separated]]]:
-        """The E-step and the beams, for frames (bins, frames, mics) as heard and dereverberated."""
-        (cells, amplitudes), microphones = unit_cells(dry), dry.shape[2]
-        beams = [through(self._weights[talker], dry) for talker in self._talkers]
-        powers = [np.square(amplitudes) / microphones, *map(power, beams)]
-        for key, each in zip((None, *self._talkers), powers, strict=True):
-            if key not in self._levels:
-                self._levels[key] = LevelTracker(each.mean(axis=1, keepdims=True))
-            if is_news:
-                self._levels[key].add(each)
-        room, floors = self._levels[None], [self._levels[t].floor for t in self._talkers]
-        masks = weights = np.ones((1, *amplitudes.shape), np.float32)
+    def _beamed(self, dry: Complexes) -> _Beamed:
+        cells, amplitudes = unit_cells(dry)
+        voices = {talker: through(self._weights[talker], dry) for talker in self._talkers}
+        powers: dict[int | None, Floats] = {None: np.square(amplitudes) / dry.shape[2]}
+        for talker, voice in voices.items():
+            powers[talker] = power(voice)
+        for key in powers.keys() - self._levels.keys():
+            self._levels[key] = LevelTracker(powers[key].mean(axis=1, keepdims=True))
+        directs = {talker: through(self.priors[talker].beam, dry) for talker in self._talkers}
+        return _Beamed(cells, amplitudes, voices, directs, powers)
+
+    def _expect(self, beamed: _Beamed) -> _Expected:
+        """The E-step."""
+        masks = weights = np.ones((1, *beamed.amplitudes.shape), np.float32)
         if self._talkers:
-            odds = np.zeros((len(powers), *amplitudes.shape), np.float32)
-            odds[1:] = level_odds(np.array(powers[1:]), np.array(floors), room.mean, room.floor)
+            room, floors = self._levels[None], [self._levels[t].floor for t in self._talkers]
+            powers = np.array([beamed.powers[talker] for talker in self._talkers])
+            odds = np.zeros((1 + len(powers), *beamed.amplitudes.shape), np.float32)
+            odds[1:] = level_odds(powers, np.array(floors), room.mean, room.floor)
             self._mixture = self._mixture or Mixture(self._shapes(), self._band)
-            masks, weights = self._mixture.expect(cells, odds)
-        heard, parts = energy(frames) / microphones, {}
-        for rank, (talker, learned) in enumerate(self._talkers.items(), 1):
-            spectra, voice = limited(beams[rank - 1], heard)
-            direct = through(self.priors[talker].beam, dry)
-            evidence = Evidence(
-                voice=voice,
-                rivals=sum(powers[1:rank] + powers[rank + 1 :]),
-                direct=power(direct),
-                difference=power(direct - spectra),
-                dry=powers[0],
-                heard=heard,
-                voice_floor=floors[rank - 1],
-                dry_floor=room.floor,
-                usual=room.mean,
-                own=masks[rank],
-                background=masks[0],
-                familiarity=weights.sum(axis=0),
-                seconds=learned.seconds,
-            )
-            shares = masks[rank, self._band].mean(axis=0).tolist()
-            parts[talker] = list(map(Separated, spectra.T, shares, evidence.cues()))
-        return _Expected(cells, masks, weights, masks * amplitudes), parts
+            masks, weights = self._mixture.expect(beamed.cells, odds)
+        return _Expected(beamed.cells, masks, weights, masks * beamed.amplitudes)
+
+    def _parts(
+        self, talker: int, frames: Frame, beamed: _Beamed, expected: _Expected
+    ) -> list[Separated]:
+        """Return a talker's beam in each of some frames, with the cues for its post-filter."""
+        room, heard = self._levels[None], energy(frames.spectra) / len(self.channels)
+        spectra, voice = limited(beamed.voices[talker], heard)
+        mask = expected.masks[1 + list(self._talkers).index(talker)]
+        rivals = [other for other in self._talkers if other != talker]
+        evidence = Evidence(
+            voice=voice,
+            rivals=sum(beamed.powers[other] for other in rivals),
+            direct=power(beamed.directs[talker]),
+            rivals_direct=sum(power(beamed.directs[other]) for other in rivals),
+            difference=power(beamed.directs[talker] - spectra),
+            dry=beamed.powers[None],
+            heard=heard,
+            echo=frames.echo * heard,
+            voice_floor=self._levels[talker].floor,
+            dry_floor=room.floor,
+            usual=room.mean,
+            own=mask,
+            background=expected.masks[0],
+            familiarity=expected.for_shape.sum(axis=0),
+            seconds=self._talkers[talker].seconds,
+        )
+        shares = mask[self._band].mean(axis=0).tolist()
+        return list(map(Separated, spectra.T, shares, evidence.cues()))
 
     def _new_class(self) -> Learned:
         return Learned(np.zeros_like(self._model.diffuse), np.zeros_like(self._model.diffuse))

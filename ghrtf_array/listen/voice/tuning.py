@@ -52,8 +52,7 @@ class VoiceTuning:
     direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
     min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
     most_boost: float = 2.0  # Of a voice's amplitude, over that in this beam.
-    kept_noise: float = 0.35  # Of steady noise's amplitude, that the post-filter leaves.
-    rivals_weight: float = 20.0  # It keeps less where other beams, times this, have more power.
+    rivals_weight: float = 80.0  # The post-filter keeps steady noise above other beams times this.
 
     # The second pass.
     rounds: int = 2  # Of expectation maximisation.
@@ -63,6 +62,7 @@ class VoiceTuning:
     inherited: float = 0.3  # How much of the live mixture's statistics it starts from.
     second_direct_prior: float = 1e-4  # The direct sound that is credited, over the interference.
     second_caution: float = 0.003  # The diffuse loading of its interference.
+    filter_warm_up: float = 0.4  # How much of the context before it the post-filter hears.
     stretch: float = 4.0  # The most of an utterance that one filter serves...
     stretch_turn: float = 25.0  # ...unless somebody moves this far first.
     context: float = 1.0  # What is heard on either side of that.

@@ -14,18 +14,16 @@ from ghrtf_array.listen.attention import Attention
 from ghrtf_array.listen.beam.weights import model_diffuse_covariance
 from ghrtf_array.listen.estimates import Estimate
 from ghrtf_array.listen.frames import Chunker, Stft, Synthesiser
-from ghrtf_array.listen.front_end import FrontEnd
+from ghrtf_array.listen.front_end import EchoGains, FrontEnd
 from ghrtf_array.listen.options import VoiceOptions
 from ghrtf_array.listen.voice.detector import RATE, has_network
+from ghrtf_array.listen.voice.frame import FRAME_SCALE, SHORT_FRAMES, Frame
 from ghrtf_array.listen.voice.history import History
 from ghrtf_array.listen.voice.priors import Priors
 from ghrtf_array.listen.voice.separator import Separated, Separator
 from ghrtf_array.listen.voice.talker import Talker
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.listen.voice.utterance import TalkerState, Utterance
-
-_FRAME_SCALE = 2
-"""Frames are twice as long as the localiser's, so that they hold a room's early reflections."""
 
 
 class Voices:
@@ -35,7 +33,7 @@ class Voices:
         self.talkers: dict[int, Talker] = {}
         self.attention = Attention(options.pause)
         self._front, self._options = front, options
-        self._stft = Stft(front.sample_rate, _FRAME_SCALE)
+        self._stft = Stft(front.sample_rate, FRAME_SCALE)
         top = min(front.model.sample_rate, RATE) / 2
         self._frequencies = self._stft.frequencies[self._stft.frequencies <= top]
         self._diffuse = model_diffuse_covariance(front.model, self._frequencies)
@@ -69,12 +67,13 @@ class Voices:
         self.turn(self._rotation)
         self._history.replace_priors(self._separator.priors)
 
-    def push(self, samples: Floats) -> None:
+    def push(self, samples: Floats, echo_gains: EchoGains | None = None) -> None:
         """Take samples (frames, microphones)."""
         for hops, _ in self._chunker.hops(samples):
             spectra = self._stft.analyse(hops)[..., : len(self._frequencies)]
             for frame in spectra.swapaxes(0, 1):
-                self._add(np.ascontiguousarray(frame.T))
+                gains = echo_gains and echo_gains(self._position(self._history.count), SHORT_FRAMES)
+                self._add(Frame.of(frame.T, gains))
 
     def finish(self, position: int) -> None:
         """End the stretch of audio, and its utterances, at this input sample."""
@@ -176,12 +175,10 @@ class Voices:
             talker.add(index, self._position(index), part)
         return talker
 
-    def _recall(self, number: int, frames: list[Complexes]) -> list[Separated]:
-        separator = self._separator
-        heard = [frame.take(separator.channels, axis=1) for frame in frames]
-        if self.is_frugal or not heard:
-            return [separator.beams(frame)[number] for frame in heard]
-        return separator.recall(number, np.stack(heard, axis=1))
+    def _recall(self, number: int, frames: list[Frame]) -> list[Separated]:
+        if self.is_frugal or not frames:
+            return [self._separator.beams(frame)[number] for frame in frames]
+        return self._separator.recall(number, frames)
 
     def _drop(self, number: int) -> None:
         self._conclude(number, self.talkers[number].endpoints.end(self._history.count - 1))
@@ -194,11 +191,10 @@ class Voices:
         self._separator.drop(number, is_real=False)
         self._history.forget(number)
 
-    def _add(self, frame: Complexes) -> None:
+    def _add(self, frame: Frame) -> None:
         index, separator = self._history.count, self._separator
         self._history.add(frame, separator.priors)
-        heard = frame.take(self._separator.channels, axis=1)
-        parts = separator.beams(heard) if self.is_frugal else separator.separate(heard)
+        parts = separator.beams(frame) if self.is_frugal else separator.separate(frame)
         for number, talker in list(self.talkers.items()):
             self._conclude(
                 number, talker.add(index, self._position(index), parts[number], self._end)

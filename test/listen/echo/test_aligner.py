@@ -63,7 +63,8 @@ def test_an_echo_that_drifts_ahead_of_its_playback_is_cancelled_again(room):
     assert residual.std() < 0.1 * heard[-2 * RATE :].std()
 
 
-def test_the_gains_channel_hides_what_the_canceller_does(room):
+@pytest.mark.parametrize("between_hops", [0, 100])
+def test_the_gains_channel_hides_what_the_canceller_does(room, between_hops):
     canceller, channel = EchoCanceller(8, 1, RATE), GainChannel(RATE)
     front, least = FrontEnd(sphere(), RATE, gives_frames=False), 1.0
     for start in range(0, RATE, 512):
@@ -72,6 +73,7 @@ def test_the_gains_channel_hides_what_the_canceller_does(room):
         gains = canceller.gains(start - 256, 2)
         least = min(least, gains.mean())
         for block in front.push(channel.strip(start, with_gains(cleaned, gains))):
-            ours, theirs = channel.hide(block).sound, canceller.hide(block).sound
-            np.testing.assert_array_equal(ours[1:-1], theirs[1:-1])
+            position = block.frames.position + between_hops
+            ours, theirs = (each.gains(position, 6) for each in (channel, canceller))
+            np.testing.assert_array_equal(ours[:, 1:-1], theirs[:, 1:-1])
     assert least < 0.5

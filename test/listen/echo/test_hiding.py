@@ -14,7 +14,7 @@ WORST = {"distortion": 25, "delay": 0.12, "drift": 50}
 def locate(heard, playback, *, hides=True):
     listener, estimates = Listener(sphere(), RATE, beam=None, playback_channels=1), []
     if not hides:
-        listener.hide = lambda block: block
+        listener.echo_gains = lambda *_: None
     for piece in in_pieces(np.hstack([heard, playback]), [300, 5000]):
         estimates += listener.push(piece[:, :8], piece[:, 8:]).estimates
     return estimates

@@ -6,7 +6,7 @@ from scipy.signal import correlate
 from scipy.special import expit
 
 from ghrtf_array.listen.voice.cues import Evidence, filtered, in_bands
-from ghrtf_array.listen.voice.post_filter import DILATIONS, WEIGHTS, PostFilter
+from ghrtf_array.listen.voice.post_filter import DILATIONS, RECURRENT_BEFORE, WEIGHTS, PostFilter
 from ghrtf_array.listen.voice.tuning import TUNING
 from ghrtf_array.paths import bundled_file
 
@@ -23,9 +23,16 @@ def plain_sigmoid(cues):
 
     with np.load(bundled_file(WEIGHTS)) as file:
         weights = dict(file)
-    state = affine(weights["entry"], cues.transpose(1, 2, 0))
+    entered = np.maximum(affine(weights["entry"], cues.transpose(1, 2, 0)), 0)
+    state = affine(weights["narrowing"], entered)
     for layer, (bands, frames) in enumerate(DILATIONS):
         width = len(state)
+        if layer == RECURRENT_BEFORE:
+            # The recurrence in closed form: what was let in, times all that has been kept since.
+            gates, news = np.split(affine(weights["storing"], state.astype(float)), 2)
+            kept = np.cumprod(expit(-gates), axis=2)
+            memory = kept * np.cumsum(expit(gates) * news / kept, axis=2)
+            state = state + affine(weights["recalling"], memory)
         kernels = np.zeros((width, width, 2 * bands + 1, frames + 1))
         given = weights["kernels"][layer].reshape(2, width, 3, width)
         kernels[:, :, ::bands, ::frames] = given.transpose(1, 3, 2, 0)
@@ -42,7 +49,7 @@ def test_frame_by_frame_it_is_the_plain_network_at_any_bandwidth(bins):
     given = Evidence(*(in_bands(each.T) for each in evidence(bins)))
     loudest = np.maximum(given.voice, TUNING.rivals_weight * given.rivals)
     noise_share = np.minimum(given.voice_floor / loudest, 1)
-    least = TUNING.kept_noise * np.sqrt(noise_share)
+    least = np.sqrt(noise_share)
     expected = least + (1 - least) * plain_sigmoid(cues)
     assert expected.std() > 0.02
     np.testing.assert_allclose([post_filter.gains(frame) for frame in cues], expected, atol=1e-3)
