@@ -300,10 +300,10 @@ class Separator:
 
     def _design(self) -> None:
         self._check_gains()
-        total = sum(
-            (each.covariance for each in self._talkers.values()), self._background.covariance
-        )
-        credit = mean_power(total) * (TUNING.direct_prior / self._seconds)
+        speech = sum(mean_power(each.covariance) for each in self._talkers.values())
+        of_speech, of_noise = TUNING.direct_priors
+        noise = mean_power(self._background.covariance)
+        credit = (of_speech * speech + of_noise * noise) / self._seconds
         for talker, heard in self._talkers.items():
             prior = self.priors[talker]
             others = (o.covariance for o in self._talkers.values() if o is not heard)

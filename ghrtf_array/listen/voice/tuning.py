@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class VoiceTuning:
     """Times are in seconds and angles in degrees. A frame is 64 ms long, and comes every 32 ms.
 
-    They were tuned on three readers in one simulated room and through the open array's measured
-    responses: `benchmarks/speech.py --tuning`.
+    They were tuned in simulated rooms and through the open array's measured responses, on the three
+    readers of `benchmarks/speech.py --tuning` and on 30 of LibriSpeech's `train-clean-100`.
     """
 
     max_microphones: int = 8  # A larger array gives its least coherent ones.
@@ -41,7 +41,7 @@ class VoiceTuning:
     learn_intervals: tuple[float, float] = (0.19, 0.57)  # Between updates of the live filters...
     settled: float = 0.5  # ...the longer once every talker has had this much of the sound.
     review_from: float = 1.3  # A new talker's first sound is learned again from this far back...
-    review_growth: float = 1.6  # ...whenever there is this many times more of it...
+    review_growth: float = 2.3  # ...whenever there is this many times more of it...
     review_until: float = 3.2  # ...up to this much.
     gain_evidence: float = 0.03  # How much of a talker it takes to judge the microphones' gains.
     least_gain_error: float = 2.0  # dB; a microphone further than this from its model is rescaled.
@@ -49,8 +49,9 @@ class VoiceTuning:
     # The beamformers.
     loading: float = 1e-4  # Diagonal loading of the interference, over its mean eigenvalue.
     caution: float = 0.03  # Its diffuse loading, times the seconds heard: early filters are gentle.
-    direct_prior: float = 0.003  # Seconds of direct sound that every talker is credited with.
-    min_white_noise_gain: float = -5.0  # dB, of the superdirective beam that is the reference.
+    # Seconds of direct sound that each talker is credited with, as loud as the speech and the noise.
+    direct_priors: tuple[float, float] = (0.07, 0.003)
+    min_white_noise_gain: float = -1.0  # dB, of the superdirective beam that is the reference.
     most_boost: float = 2.0  # Of a voice's amplitude, over that in this beam.
     rivals_weight: float = 80.0  # The post-filter keeps steady noise above other beams times this.
 
