@@ -49,7 +49,7 @@ class VoiceTuning:
     # The beamformers.
     loading: float = 1e-4  # Diagonal loading of the interference, over its mean eigenvalue.
     caution: float = 0.03  # Its diffuse loading, times the seconds heard: early filters are gentle.
-    # Seconds of direct sound that each talker is credited with, as loud as the speech and the noise.
+    # Seconds of direct sound that a talker is credited with, as loud as the speech and the noise.
     direct_priors: tuple[float, float] = (0.07, 0.003)
     min_white_noise_gain: float = -1.0  # dB, of the superdirective beam that is the reference.
     most_boost: float = 2.0  # Of a voice's amplitude, over that in this beam.
