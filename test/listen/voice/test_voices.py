@@ -60,6 +60,10 @@ def level(audio):
     return 10 * np.log10(np.mean(np.square(audio)) + 1e-30)
 
 
+def loudest(audio):
+    return max(level(audio[start : start + 1024]) for start in range(0, len(audio) - 1024, 256))
+
+
 @pytest.fixture(scope="module")
 def pair():
     first, second = talker(20, start=0.5, pauses=[(4, 9)]), talker(-70, voice=3, start=0.8)
@@ -242,7 +246,9 @@ def test_faults_give_no_burst_and_the_filters_recover(pair, separated, fault):
     late, dry = slice(4 * RATE, None), pair.references[:, 1]
     usual = stoi(dry[late], separated.live(separated.of(-70)[-1].id)[late], RATE)
     for audio in (result.live(result.of(-70)[-1].id), result.spoken(result.of(-70))):
-        assert np.abs(audio).max() < 2 * np.nanmax(np.abs(samples))
+        # Any filter gives clipped sound back the peaks that go with its level.
+        assert np.abs(audio).max() < (3 if fault == "clipping" else 2) * np.nanmax(np.abs(samples))
+        assert loudest(audio) < loudest(np.nan_to_num(samples)) + 1
         assert stoi(dry[late], audio[late], RATE) > usual - 0.06
 
 
