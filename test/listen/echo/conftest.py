@@ -31,6 +31,7 @@ def room():
         playback=playback,
         echo=echo,
         near=HEADROOM * talk.samples,
+        dry=talk.references[:, 0],
         truth=talk.truth,
         noise=HEADROOM * scene(rt60=0.3, duration=SECONDS).samples,
         switch=lambda before, after, time: np.concatenate(

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from pystoi import stoi
 from support.scenes import RATE, errors_while_speaking, ids, in_pieces, sphere
 
 from ghrtf_array.audio.resample import resample
 from ghrtf_array.listen.echo.canceller import EchoCanceller
+from ghrtf_array.listen.options import VoiceOptions
 from ghrtf_array.listen.pipeline import Listener
 
 WORST = {"distortion": 25, "delay": 0.12, "drift": 50}
@@ -55,6 +57,21 @@ def test_the_person_is_located_while_the_robot_talks(room):
     estimates = locate(room.echo(**WORST) + room.near, room.playback())
     assert share_located(estimates, room) >= 0.9
     assert len(ids(estimates)) == 1
+
+
+def test_the_gains_help_the_post_filter_to_remove_the_residual_echo(room):
+    def spoken(*, is_told):
+        listener = Listener(sphere(), RATE, beam=None, voices=VoiceOptions(), playback_channels=1)
+        if not is_told:
+            push = listener.voices.push
+            listener.voices.push = lambda samples, _=None: push(samples)
+        heard = listener.push(room.echo(**WORST) + room.near, room.playback()), listener.flush()
+        audio = np.zeros(len(room.near) + 8)
+        for utterance in (utterance for each in heard for utterance in each.utterances):
+            audio[round(utterance.start * RATE) :][: len(utterance.samples)] = utterance.samples
+        return stoi(room.dry, audio[: len(room.dry)], RATE, extended=True)
+
+    assert spoken(is_told=True) > spoken(is_told=False) + 0.005
 
 
 @pytest.mark.parametrize("kind", ["hiss", "muted"])

@@ -134,14 +134,21 @@ def test_real_speech_through_a_real_room_with_one_loud_microphone(real_room):
 
 
 def test_the_post_filter_helps_with_readers_and_a_room_that_it_never_heard(real_room):
-    def score(result):
-        voices = (result.live(result.of(azimuth)[0].id) for azimuth in (60, 120))
-        return np.mean([stoi(*pair, RATE, extended=True) for pair in zip(dry, voices, strict=True)])
+    def scores(result):
+        live = [result.live(result.of(azimuth)[0].id) for azimuth in (60, 120)]
+        spoken = [result.spoken(result.of(azimuth)) for azimuth in (60, 120)]
+        return np.mean(
+            [
+                [stoi(dry[n], each[n], RATE, extended=True) for each in (live, spoken)]
+                for n in (0, 1)
+            ],
+            axis=0,
+        )
 
     dry, samples, model, result = real_room
     with mock.patch.object(PostFilter, "gains", lambda _, cues: np.ones(cues.shape[1])):
-        unfiltered = Result(samples, model=model)
-    assert score(result) > score(unfiltered) + 0.04
+        unfiltered = scores(Result(samples, model=model))
+    assert (scores(result) - unfiltered > [0.04, 0.02]).all()
 
 
 def test_a_loud_fan_is_removed_and_makes_no_utterance():
