@@ -34,6 +34,12 @@ class History:
         """Give all frames these priors, as those they had were for other microphones."""
         self._priors = deque([priors] * len(self._priors), self._priors.maxlen)
 
+    def introduce(self, talker: int, prior: Prior) -> None:
+        """Put a new talker in all frames, as their utterance begins before they are found."""
+        self._priors = deque(
+            ({**each, talker: prior} for each in self._priors), self._priors.maxlen
+        )
+
     def forget(self, talker: int) -> None:
         """Take a talker out of all frames."""
         kept = ({n: prior for n, prior in each.items() if n != talker} for each in self._priors)

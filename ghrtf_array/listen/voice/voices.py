@@ -162,6 +162,7 @@ class Voices:
         earlier = self._history.newest(round(TUNING.lead_in / self._stft.hop_seconds))
         first = self._history.count - len(earlier)
         self._separator.place(number, place @ self._rotation)
+        self._history.introduce(number, self._separator.priors[number])
         if not self.is_frugal:
             self._separator.welcome(number)
         parts = self._recall(number, earlier)

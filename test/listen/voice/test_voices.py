@@ -175,6 +175,13 @@ def test_a_voice_keeps_its_talker_while_the_head_turns():
         assert best > best_microphone(dry, rendering.samples) + 0.08
 
 
+def test_a_first_utterance_gets_new_filters_as_its_talker_moves():
+    rendering = scene(talker(60, speed=-30, start=0.5), duration=4.5)
+    result = Result(rendering.samples)
+    assert len(result.utterances) == 1
+    assert sum(len(each.chores) for each in result.heard) >= 3
+
+
 @pytest.mark.parametrize("rate", [RATE, 44100])
 def test_a_short_pause_is_inside_an_utterance_and_a_long_one_ends_it(rate):
     pauses = [(1.8, 2.05), (3.2, 4.4), (5.6, 9)]
