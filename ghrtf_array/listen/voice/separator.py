@@ -149,14 +149,14 @@ class Separator:
 
     def separate(self, frame: Frame) -> dict[int, Separated]:
         """Return each talker's part of a frame."""
-        spectra = frame.spectra.take(self.channels, axis=1)
-        dry, heard = self.wpe.apply(spectra), Frame(spectra[:, None], frame.echo[:, None])
+        heard = stacked([frame], self.channels)
+        dry = self.wpe.apply(heard.spectra[:, 0])
         beamed = self._beamed(dry[:, None])
         for key, each in beamed.powers.items():
             self._levels[key].add(each)
         expected = self._expect(beamed)
         parts = {each: self._parts(each, heard, beamed, expected)[0] for each in self._talkers}
-        if spectra.any():
+        if heard.spectra.any():
             self._unlearned.append(expected)
             self._heard.append(dry)
             self._frames += 1
